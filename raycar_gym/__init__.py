@@ -1,0 +1,1 @@
+"""A Gymnasium environment for driving by range sensing."""

@@ -1,0 +1,1 @@
+"""One headless OpenGL context per process, and drawing a world into it."""

@@ -1,0 +1,1 @@
+"""The batched simulation: stepping, progress, laps, rewards, resets and state."""

@@ -1,0 +1,1 @@
+"""Car parameters, the wheel force law, and the two integrators that use it."""

@@ -1,0 +1,1 @@
+"""Where the car drives: grid, wall outline, centreline and ground."""

@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
+settings.load_profile("seeded")
+
+CIRCUITS = {
+    **{name: f"benchmark/{name}.yaml" for name in ("aut", "esp", "gbr", "mco")},
+    **{
+        name: f"circuits/{name}/{name}_map.yaml"
+        for name in ("Monza", "Oschersleben", "Silverstone", "Spielberg")
+    },
+}
+
+
+@pytest.fixture(scope="session")
+def maps():
+    """The folder of other people's real maps, which the project does not ship."""
+    folder = os.environ.get("RAYCAR_TEST_MAPS")
+    if not folder:
+        pytest.skip("RAYCAR_TEST_MAPS is not set")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session", params=CIRCUITS)
+def circuit(request, maps):
+    """The map YAML of each real circuit in turn."""
+    return maps / CIRCUITS[request.param]
