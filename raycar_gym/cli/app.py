@@ -1,0 +1,69 @@
+"""The `raycar` command."""
+
+import importlib
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NoReturn
+
+import typer
+
+from raycar_gym.cli.console import err
+from raycar_gym.support.errors import Notice, RayCarError
+
+# Each is a function, or a typer.Typer of subcommands, in a module of this package.
+COMMANDS: dict[str, str] = {}
+
+
+def make_app(names: Sequence[str] = tuple(COMMANDS)) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback(help="Drive, train and evaluate cars that see by range.")(lambda: None)
+    for name in names:
+        module, attribute = COMMANDS[name].split(":")
+        command = getattr(importlib.import_module(f"raycar_gym.cli.{module}"), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and exit. A user's mistake gets one line and no traceback."""
+    from raycar_gym.support.jit import on_compile
+
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # Import only the command that was asked for.
+    names = arguments[:1] if arguments and arguments[0] in COMMANDS else list(COMMANDS)
+    on_compile.append(_say_compiling)
+    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            make_app(names)(arguments, prog_name="raycar")
+    except RayCarError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+    except MemoryError:
+        _fail("There is not enough memory for this. Ask for fewer cars, beams or tracks.")
+    finally:
+        signal.signal(signal.SIGTERM, on_terminate)
+        on_compile.remove(_say_compiling)
+
+
+@cache
+def _say_compiling() -> None:
+    err.print("Compiling for this machine. Later runs reuse the result.", style="dim")
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    kind = "Note" if issubclass(category, Notice) else category.__name__
+    err.print(f"{kind}: {message}", style="yellow")
+
+
+def _fail(message: str) -> NoReturn:
+    err.print(f"Error: {message}", style="red")
+    sys.exit(1)

@@ -1,0 +1,30 @@
+"""What every driver offers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+
+class Driver:
+    """Drives a batch of cars: one row of observations in, one row of actions out.
+
+    A row's action must depend only on that row's own episode, and never on the batch around it.
+    Until `start` is called, a driver can be copied and sent to another process.
+    """
+
+    name: str = "driver"
+    """What tables and plots call it."""
+
+    env_options: Mapping[str, Any] = {}
+    """The options that its env is made with: the sensor and the action mode that it needs."""
+
+    def start(self, seats: Any) -> None:
+        """Get ready to drive the cars of `env.unwrapped.seats`, or refuse with an `InputError`."""
+
+    def reset(self, mask: np.ndarray) -> None:
+        """Forget the past of the cars where `mask` (N,) is true: they begin a new episode."""
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        """Actions (N, 2) float32 in [-1, 1] for observations (N, D)."""
+        raise NotImplementedError

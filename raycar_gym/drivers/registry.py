@@ -1,0 +1,62 @@
+"""Finding a driver by name."""
+
+import importlib
+import os
+from pathlib import Path
+
+from raycar_gym.drivers.driver import Driver
+from raycar_gym.drivers.own import as_driver, import_driver
+from raycar_gym.drivers.sb3_zip import ZipDriver
+from raycar_gym.support.errors import InputError, MissingFileError, unknown
+from raycar_gym.support.files import bundled
+
+BUILT_IN = {
+    "furthest-pixel": "furthest_pixel.FurthestPixel",
+    "furthest-pixel-naive": "furthest_pixel_naive.NaiveFurthestPixel",
+    "follow-the-gap": "follow_the_gap.FollowTheGap",
+    "pure-pursuit": "pure_pursuit.PurePursuit",
+    "raceline": "raceline.Raceline",
+}
+
+
+def agent_names() -> list[str]:
+    """The trained agents that ship with the package."""
+    return sorted(folder.name for folder in bundled("agents").glob("*") if folder.is_dir())
+
+
+def driver_names() -> list[str]:
+    return [*BUILT_IN, *agent_names()]
+
+
+def load_driver(spec: object, *, allow_pickle: bool = False) -> Driver:
+    """The driver that `spec` stands for.
+
+    That is a built-in driver's or shipped agent's name, a run folder, `module:callable`,
+    `file.py:callable`, a `Driver`, or a function from one observation to one action. A
+    Stable-Baselines3 zip is a pickle, which can run code, so it needs `allow_pickle`.
+    """
+    if not isinstance(spec, str | os.PathLike):
+        return as_driver(spec)
+    text = os.fspath(spec)
+    if text in BUILT_IN:
+        module, name = BUILT_IN[text].split(".")
+        return getattr(importlib.import_module(f"raycar_gym.drivers.{module}"), name)()
+    exists = bool(text) and os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111
+    if exists and text.lower().endswith(".zip"):
+        if not allow_pickle:
+            raise InputError(
+                f"{text} is a Stable-Baselines3 zip, which is a pickle: loading it can run any "
+                "code. If you trust it, pass --allow-pickle (allow_pickle=True in Python)."
+            )
+        return ZipDriver(text)
+    if exists and text.endswith(".py"):
+        raise InputError(f"Say which function or class of {text} drives: {text}:NAME.")
+    if exists or text in agent_names():
+        return importlib.import_module("raycar_gym.drivers.agent").load_agent(text)
+    if ":" in text:
+        return import_driver(text)
+    if Path(text).suffix or len(Path(text).parts) > 1:
+        raise MissingFileError(f"There is no driver file or run folder {text}.")
+    raise InputError(
+        f"{unknown('driver', text, driver_names())} A run folder or module:callable works too."
+    )
