@@ -1,0 +1,122 @@
+"""A place to drive: walls, the lap through them, and the ground beneath."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from raycar_gym.support.cache import cached_arrays
+from raycar_gym.support.errors import InputError
+from raycar_gym.world import loop
+from raycar_gym.world.grid import Grid
+from raycar_gym.world.outline import trace_outline
+from raycar_gym.world.road import cell_size, rasterise, road_outline
+
+if TYPE_CHECKING:
+    from raycar_gym.world.ground import Ground
+    from raycar_gym.world.index import SegmentIndex
+
+_VERSION = 1
+
+
+class Track:
+    """A circuit, or a map to roam. Make one with `load_track` or `generate_track`.
+
+    Walls come from `grid` if there is one, and otherwise from the centreline and widths.
+    What is costly is derived on first use and cached on disk.
+
+    Attributes:
+        name: What tables and pictures call it.
+        centerline: (N, 2) world metres, evenly spaced in driving order from the start line.
+            The first point is not repeated. Empty in free roam.
+        widths: (N, 2) metres from the centreline to the right and to the left edge.
+        start_poses: (M, 3) x, y, yaw of clear places to start in free roam.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        centerline: np.ndarray | None = None,
+        widths: np.ndarray | None = None,
+        *,
+        grid: Grid | None = None,
+        start_poses: np.ndarray | None = None,
+        ground: Ground | Callable[[], Ground] | None = None,
+    ) -> None:
+        self.name = name
+        self.centerline = _table("centerline", centerline, 2)
+        self.widths = _table("widths", widths, 2)
+        self.start_poses = _table("start_poses", start_poses, 3)
+        if len(self.widths) != len(self.centerline) or (self.widths < 0).any():
+            raise InputError("widths must hold a right and a left distance per centreline point.")
+        if self.is_circuit and (len(self.centerline) < 3 or not loop.steps(self.centerline).all()):
+            raise InputError("centerline needs three or more points, with none repeated.")
+        if not self.is_circuit and (grid is None or not len(self.start_poses)):
+            raise InputError("A track needs a centerline, or else a grid and start_poses.")
+        self._map = grid
+        self._ground = ground
+
+    def __repr__(self) -> str:
+        return f"Track({self.name!r}, {f'{self.length:.1f} m' if self.is_circuit else 'free roam'})"
+
+    @property
+    def is_circuit(self) -> bool:
+        """Whether there is a lap to drive. If not, cars roam freely."""
+        return len(self.centerline) > 0
+
+    @cached_property
+    def length(self) -> float:
+        """Metres in a lap of the centreline; 0 in free roam."""
+        return float(loop.steps(self.centerline).sum())
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The walls as cells."""
+        return self._map or rasterise(self.outline, cell_size(self.widths))
+
+    @cached_property
+    def outline(self) -> np.ndarray:
+        """The walls that a car can reach or see: (S, 4) segments with free space on the left."""
+        if self._map is not None:
+            places = self.centerline if self.is_circuit else self.start_poses[:, :2]
+            return trace_outline(self._map, seen_from=places)
+        road = self.centerline, self.widths
+        return cached_arrays("road", (_VERSION, *road), lambda: {"walls": road_outline(*road)})[
+            "walls"
+        ]
+
+    @cached_property
+    def index(self) -> SegmentIndex:
+        """Which segments of the outline can be seen from where."""
+        from raycar_gym.world.index import build_index
+
+        return build_index(self.outline)
+
+    @cached_property
+    def ground(self) -> Ground | None:
+        """Height and friction, or None where the ground is flat and grips evenly."""
+        return self._ground() if callable(self._ground) else self._ground
+
+    @cached_property
+    def wall_height(self) -> float:
+        """Metres that the walls are seen to stand above the ground."""
+        full_size = self._map is None and np.median(self.widths.sum(axis=1)) > 6
+        return 2.0 if full_size else 0.5
+
+    @cached_property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """xmin, ymin, xmax, ymax: beyond this box a car has left the map."""
+        if self._map is not None:
+            return self._map.bounds
+        ends = self.outline.reshape(-1, 2)
+        return (*(ends.min(axis=0) - 0.5).tolist(), *(ends.max(axis=0) + 0.5).tolist())
+
+
+def _table(name: str, values: np.ndarray | None, columns: int) -> np.ndarray:
+    table = np.empty((0, columns)) if values is None else np.ascontiguousarray(values, float)
+    if table.ndim != 2 or table.shape[1] != columns or not np.isfinite(table).all():
+        raise InputError(f"{name} must be finite and shaped (N, {columns}); got {table.shape}.")
+    return table
