@@ -4,11 +4,17 @@ from raycar_gym.support.lazy import exports
 
 _HOMES = {
     "Driver": "raycar_gym.drivers.driver",
+    "Grid": "raycar_gym.world.grid",
     "InputError": "raycar_gym.support.errors",
     "Notice": "raycar_gym.support.errors",
     "RayCarError": "raycar_gym.support.errors",
+    "Track": "raycar_gym.world.track",
     "UnavailableError": "raycar_gym.support.errors",
+    "bundled_tracks": "raycar_gym.world.loading",
+    "generate_track": "raycar_gym.world.generator",
     "load_driver": "raycar_gym.drivers.registry",
+    "load_map": "raycar_gym.world.loading",
+    "load_track": "raycar_gym.world.loading",
 }
 
 __all__ = list(_HOMES)
