@@ -1,0 +1,186 @@
+"""Whole scans from the wall outline, with no stepping.
+
+Each segment in view covers a span of beams, and each beam keeps its nearest. What is kept is
+nearness, 1 / range, which along a straight wall is linear in the beam's direction.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raycar_gym.rays import lanes
+from raycar_gym.rays.lanes import WIDTH, absolute, load, multiply_add, store, where
+from raycar_gym.support.errors import InputError
+from raycar_gym.support.jit import inline, kernel
+from raycar_gym.world.index import Walls, candidates, inside_wall
+
+FULL_TURN = 2 * math.pi + 1e-5  # the widest fan, with room for float32 rounding
+_TINY = 1e-18
+_MOST_BINS = 1 << 16
+
+
+class Beams(NamedTuple):
+    """A fan of beams, in a frame whose x axis lies along its middle."""
+
+    cos: np.ndarray  # float32, padded to whole lanes
+    sin: np.ndarray
+    bearing: np.ndarray  # float32 as `_bearing` measures it, then infinity
+    first_in_bin: np.ndarray  # int32 beams before each even slice of the bearings -2 to 2
+    crowd: int  # the most beams in one slice
+    middle: float  # rad from the sensor's heading
+    max_range: float  # m
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory. Each row of `spans` and `lines` is a field of the candidates."""
+
+    nearness: np.ndarray  # float32 1/m for each beam
+    spans: np.ndarray  # (2, room) int32 the first beam that a candidate covers, and the next after
+    lines: np.ndarray  # (4, room) float32 its nearness along x and y, then its least and greatest
+    in_view: np.ndarray  # int32 the candidates that cover any beam
+
+
+def make_beams(angles: np.ndarray, max_range: float) -> Beams:
+    """Prepare (B,) ascending angles in radians, which span a full turn at most."""
+    angles = np.asarray(angles, np.float64)
+    if not (len(angles) and (np.diff(angles) >= 0).all() and np.ptp(angles) <= FULL_TURN):
+        raise InputError("Beam angles must ascend, and span a full turn at most.")
+    middle = (angles[0] + angles[-1]) / 2
+    offsets = (angles - middle).clip(-math.pi, math.pi)
+    cos, sin = np.cos(offsets), np.sin(offsets)
+    bearing = np.copysign(1 - cos / (abs(cos) + abs(sin)), sin).astype(np.float32)
+    bearing = np.maximum.accumulate(bearing.clip(max=np.nextafter(np.float32(2), 0)))
+
+    gap = max(float(np.diff(bearing).min(initial=1)), 4 / _MOST_BINS)
+    bins = 2 ** math.ceil(math.log2(4 / gap))
+    in_bin = np.bincount(((bearing + 2) * (bins / 4)).astype(int), minlength=bins + 1)
+    padding = (0, -len(angles) % WIDTH)
+    return Beams(
+        np.pad(cos, padding).astype(np.float32),
+        np.pad(sin, padding).astype(np.float32),
+        np.append(bearing, np.float32(np.inf)),
+        (np.cumsum(in_bin) - in_bin).astype(np.int32),
+        int(in_bin.max()),
+        float(middle),
+        float(max_range),
+    )
+
+
+def make_scratch(walls: Walls, beams: Beams) -> Scratch:
+    room = int((walls.cells[:, 1] - walls.cells[:, 0]).max()) + WIDTH
+    return Scratch(
+        np.zeros(len(beams.cos), np.float32),
+        np.zeros((2, room), np.int32),
+        np.zeros((4, room), np.float32),
+        np.zeros(room, np.int32),
+    )
+
+
+@inline
+def _bearing(x: Any, y: Any) -> Any:
+    """A cheap stand-in for atan2 that sorts alike: 0 ahead, 1 to the left, -2 and 2 behind."""
+    turn = 1 - x / max(absolute(x) + absolute(y), _TINY)
+    return min(max(where(y < 0, 0 - turn, turn), -2), 2)
+
+
+@inline
+def _beams_before(beams: Beams, bearing: Any) -> Any:
+    bins = len(beams.first_in_bin) - 1
+    count = lanes.gather(beams.first_in_bin, lanes.to_int((bearing + 2) * (bins / 4)))
+    for _ in range(beams.crowd):
+        count = count + where(lanes.gather(beams.bearing, count) < bearing, 1, 0)
+    return count
+
+
+@inline
+def _project(ends: tuple, beams: Beams, scratch: Scratch, slot: int) -> None:
+    """Note the span of beams and the line of eight segments, given in the fan's frame.
+
+    Where two segments meet, one's span stops at the beam where the other's starts, and a span that
+    only rounding opened still gives a range on its segment. So no beam slips between them.
+    """
+    x0, y0, x1, y1 = ends
+    bearing0, bearing1 = _bearing(x0, y0), _bearing(x1, y1)
+    range0 = lanes.square_root(multiply_add(x0, x0, y0 * y0))
+    range1 = lanes.square_root(multiply_add(x1, x1, y1 * y1))
+    dx, dy = x1 - x0, y1 - y0
+    area = x0 * dy - y0 * dx
+
+    turn = bearing1 - bearing0
+    is_wide = (absolute(turn) > 1) & (absolute(turn) < 3)
+    faces_us = where(is_wide, area > range0 * range1 * -1e-6, (turn > 0) ^ (absolute(turn) > 1))
+    first, stop = _beams_before(beams, bearing0), _beams_before(beams, bearing1)
+    # A span that passes behind the fan runs on past the last beam, and round to the first.
+    stop = where(faces_us, stop + where(turn < 0, len(beams.bearing) - 1, 0), first)
+    store(scratch.spans[0], slot, first)
+    store(scratch.spans[1], slot, stop)
+
+    per_area = 1 / max(area, _TINY)
+    passes_us = (multiply_add(x0, dx, y0 * dy) < 0) & (multiply_add(x1, dx, y1 * dy) > 0)
+    store(scratch.lines[0], slot, dy * per_area)
+    store(scratch.lines[1], slot, (0 - dx) * per_area)
+    store(scratch.lines[2], slot, 1 / max(range0, range1))
+    store(scratch.lines[3], slot, where(passes_us, np.inf, 1 / min(range0, range1)))
+
+
+@inline
+def _cover(beams: Beams, scratch: Scratch, slot: int, first: int, stop: int) -> None:
+    """Let one candidate hide whatever is further along the beams from `first` to before `stop`."""
+    along_x, along_y = scratch.lines[0, slot], scratch.lines[1, slot]
+    least, greatest = scratch.lines[2, slot], scratch.lines[3, slot]
+    block = first & -WIDTH
+    while block < stop:
+        nearness = multiply_add(load(beams.cos, block), along_x, load(beams.sin, block) * along_y)
+        beam = lanes.count_from(block)
+        nearness = where((beam >= first) & (beam < stop), min(max(nearness, least), greatest), 0)
+        store(scratch.nearness, block, max(nearness, load(scratch.nearness, block)))
+        block += WIDTH
+
+
+@kernel
+def sweep_pose(
+    walls: Walls,
+    track: int,
+    x: float,
+    y: float,
+    yaw: float,
+    beams: Beams,
+    scratch: Scratch,
+    out: np.ndarray,
+) -> None:
+    """Fill `out`, (B,) contiguous float32, with ranges in metres. Inside a wall they are all 0."""
+    count = len(beams.bearing) - 1
+    if inside_wall(walls, track, x, y):
+        out[:count] = 0
+        return
+    start, stop = candidates(walls, track, x, y)
+    cos, sin = math.cos(yaw + beams.middle), math.sin(yaw + beams.middle)
+    for k in range(start, stop, WIDTH):
+        x0, y0, x1, y1 = lanes.gather_columns(walls.segments, load(walls.listed, k))
+        ends = _seen_from(x, y, cos, sin, x0, y0) + _seen_from(x, y, cos, sin, x1, y1)
+        _project(ends, beams, scratch, k - start)
+
+    # Whether a candidate is in view cannot be predicted, so they are picked with no branch.
+    shown = np.uint64(0)
+    for slot in range(np.uint64(stop - start)):
+        scratch.in_view[shown] = slot
+        shown += np.uint64(scratch.spans[0, slot] < scratch.spans[1, slot])
+    for place in range(shown):
+        slot = np.uint64(scratch.in_view[place])
+        first, last = scratch.spans[0, slot], scratch.spans[1, slot]
+        _cover(beams, scratch, slot, first, min(last, count))
+        if last > count:
+            _cover(beams, scratch, slot, 0, last - count)
+
+    for block in range(0, count, WIDTH):
+        ranges = min(1 / load(scratch.nearness, block), beams.max_range)
+        lanes.store_part(out, block, count, ranges)
+        store(scratch.nearness, block, lanes.spread(0.0))
+
+
+@inline
+def _seen_from(x: float, y: float, cos: float, sin: float, px: Any, py: Any) -> tuple:
+    """Points in the frame of a pose, whose place keeps its float64 precision."""
+    dx, dy = (px - x) - (x - np.float32(x)), (py - y) - (y - np.float32(y))
+    return multiply_add(dx, cos, dy * sin), multiply_add(dy, cos, dx * -sin)
