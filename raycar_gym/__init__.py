@@ -6,6 +6,7 @@ _HOMES = {
     "Driver": "raycar_gym.drivers.driver",
     "Grid": "raycar_gym.world.grid",
     "InputError": "raycar_gym.support.errors",
+    "make_caster": "raycar_gym.rays.methods",
     "Notice": "raycar_gym.support.errors",
     "RayCarError": "raycar_gym.support.errors",
     "Track": "raycar_gym.world.track",

@@ -1,0 +1,178 @@
+"""`bresenham` and `march`: follow each ray through the grid to the side of its first wall cell.
+
+A step takes a ray out of its cell by one side, so it never slips between diagonal neighbours.
+`march` then jumps on by the cell's clearance. Rays go in packets of eight, and many packets take
+turns, so that the processor has other work while each waits for its cells.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raycar_gym.rays import lanes
+from raycar_gym.rays.caster import Caster
+from raycar_gym.rays.clearance import BESIDE_WALL, STEPS_PER_CELL, WALL, clearance_of
+from raycar_gym.rays.frame import NOWHERE, Frame, enter, frame_of, is_in_reach, is_on_map, to_cells
+from raycar_gym.rays.lanes import WIDTH, load, multiply_add, store, where
+from raycar_gym.support.jit import inline, kernel
+
+_BATCH = 512  # rays in flight: few enough to stay in the first-level cache
+# Where each field of those rays starts in one float32 array. Lengths are in cells.
+_X, _Y, _DX, _DY, _PER_DX, _PER_DY, _COLUMN, _ROW, _TRAVEL, _LEAD, _FIELDS = (
+    field * (_BATCH + WIDTH) for field in range(11)
+)
+
+
+class Fan(NamedTuple):
+    """The directions of some beams, for a heading along x."""
+
+    cos: np.ndarray  # float32, with a packet of padding
+    sin: np.ndarray
+    beams: int
+
+
+def fan_of(angles: np.ndarray) -> Fan:
+    padded = np.pad(angles, (0, WIDTH))
+    return Fan(np.cos(padded).astype(np.float32), np.sin(padded).astype(np.float32), len(angles))
+
+
+def trace(cells: np.ndarray, frame: Frame, poses: np.ndarray, fan: Fan, out: np.ndarray) -> None:
+    """Scan (N, 3) poses into (N, B) metres. `cells` is occupancy (bool) or clearance (uint8)."""
+    flight, moving = np.zeros(_FIELDS, np.float32), np.empty(_BATCH // WIDTH, np.int64)
+    jumps = cells.dtype != bool
+    _trace(cells.view(np.uint8), jumps, frame, poses, fan, flight, moving, out.reshape(-1))
+
+
+class BresenhamCaster(Caster):
+    """Reads `grid.occupied` itself, so it needs no set-up and sees every edit at once."""
+
+    def _prepare_map(self) -> Any:
+        return ()
+
+    def _prepare_fan(self, angles: np.ndarray) -> Fan:
+        return fan_of(angles)
+
+    def _scan(self, poses: np.ndarray, fan: Fan, out: np.ndarray) -> None:
+        occupied = np.ascontiguousarray(self.grid.occupied, bool)
+        trace(occupied, frame_of(self.grid, self.max_range), poses, fan, out)
+
+
+class MarchCaster(BresenhamCaster):
+    """Gives the ranges of `bresenham` in fewer steps."""
+
+    def _prepare_map(self) -> Any:
+        return clearance_of(self.grid.occupied), frame_of(self.grid, self.max_range)
+
+    def _scan(self, poses: np.ndarray, fan: Fan, out: np.ndarray) -> None:
+        clearance, frame = self._map
+        trace(clearance, frame, poses, fan, out)
+
+
+@kernel
+def _trace(
+    cells: np.ndarray,
+    jumps: bool,
+    frame: Frame,
+    poses: np.ndarray,
+    fan: Fan,
+    flight: np.ndarray,
+    moving: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    pose = beam = 0
+    for first in range(0, len(out), _BATCH):
+        count = min(_BATCH, len(out) - first)
+        filled = 0
+        while filled < count:
+            taken = min(count - filled, fan.beams - beam)
+            _aim(frame, poses[pose], fan, beam, taken, flight[filled:])
+            filled, beam = filled + taken, beam + taken
+            if beam == fan.beams:
+                pose, beam = pose + 1, 0
+
+        packets = (count + WIDTH - 1) // WIDTH
+        for packet in range(packets):
+            _launch(flight, packet * WIDTH)
+            moving[packet] = packet * WIDTH
+        while packets:
+            kept = np.uint64(0)
+            for packet in range(packets):
+                moving[kept] = at = moving[packet]
+                if jumps:
+                    kept += np.uint64(_step(cells, True, frame, flight, at))
+                else:
+                    kept += np.uint64(_step(cells, False, frame, flight, at))
+            packets = np.int64(kept)
+
+        for at in range(0, count, WIDTH):
+            travel = load(flight, _LEAD + at) + load(flight, _TRAVEL + at)
+            ranges = min(travel * frame.resolution, frame.max_range)
+            ranges = where(travel < frame.reach, ranges, frame.max_range)
+            lanes.store_part(out, first + at, first + count, ranges)
+
+
+@inline
+def _aim(
+    frame: Frame, pose: np.ndarray, fan: Fan, first: int, count: int, flight: np.ndarray
+) -> None:
+    """Put `count` beams of a pose at the front of `flight`, each at its first point on the map."""
+    x, y = to_cells(frame, pose[0], pose[1])
+    yaw, lead = pose[2] - frame.yaw, 0.0
+    if not is_in_reach(frame, x, y, yaw):
+        x, y, yaw, lead = 0.0, 0.0, 0.0, NOWHERE
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    for at in range(0, count, WIDTH):
+        along, across = load(fan.cos, first + at), load(fan.sin, first + at)
+        store(flight, _DX + at, multiply_add(along, cos, across * -sin))
+        store(flight, _DY + at, multiply_add(along, sin, across * cos))
+        store(flight, _X + at, lanes.spread(x))
+        store(flight, _Y + at, lanes.spread(y))
+        store(flight, _LEAD + at, lanes.spread(lead))
+    if not is_on_map(frame, np.float32(x), np.float32(y)):
+        for at in range(count):
+            entry = enter(frame, x, y, flight[_DX + at], flight[_DY + at])
+            flight[_LEAD + at], flight[_X + at], flight[_Y + at] = entry
+
+
+@inline
+def _launch(flight: np.ndarray, at: int) -> None:
+    for start, step, per_step, cell in ((_X, _DX, _PER_DX, _COLUMN), (_Y, _DY, _PER_DY, _ROW)):
+        rate = load(flight, step + at)
+        store(flight, per_step + at, 1 / where(lanes.absolute(rate) > 1e-20, rate, 1e-20))
+        store(flight, cell + at, lanes.floor(load(flight, start + at)))
+    store(flight, _TRAVEL + at, lanes.spread(0.0))
+
+
+@inline
+def _step(cells: np.ndarray, jumps: bool, frame: Frame, flight: np.ndarray, at: int) -> bool:
+    """Move a packet's rays on, but for those that have ended. Returns whether any moved."""
+    x, y = load(flight, _X + at), load(flight, _Y + at)
+    per_dx, per_dy = load(flight, _PER_DX + at), load(flight, _PER_DY + at)
+    column, row = load(flight, _COLUMN + at), load(flight, _ROW + at)
+    travel = load(flight, _TRAVEL + at)
+
+    on_map = (min(column, row) >= 0) & (column < frame.columns) & (row < frame.rows)
+    offset = lanes.to_int(row) * frame.columns + lanes.to_int(column)
+    cell = lanes.gather(cells, where(on_map, offset, 0))
+    is_free = cell > WALL if jumps else cell == 0
+    moves = on_map & is_free & (travel < frame.reach)
+
+    to_side_x = (column + where(per_dx > 0, 1.0, 0.0) - x) * per_dx
+    to_side_y = (row + where(per_dy > 0, 1.0, 0.0) - y) * per_dy
+    onward = max(min(to_side_x, to_side_y), travel)
+    next_column = column + where(to_side_x < to_side_y, where(per_dx > 0, 1.0, -1.0), 0.0)
+    next_row = row + where(to_side_x < to_side_y, 0.0, where(per_dy > 0, 1.0, -1.0))
+    if jumps:
+        # A jump falls one step short of the gap, so that rounding cannot land it past a corner.
+        gap = max(lanes.to_float(cell - (BESIDE_WALL + 1)), 0)
+        onward = multiply_add(gap, 1 / STEPS_PER_CELL, onward)
+        landing_x = multiply_add(load(flight, _DX + at), onward, x)
+        landing_y = multiply_add(load(flight, _DY + at), onward, y)
+        next_column = where(gap > 0, lanes.floor(landing_x), next_column)
+        next_row = where(gap > 0, lanes.floor(landing_y), next_row)
+
+    store(flight, _COLUMN + at, where(moves, next_column, column))
+    store(flight, _ROW + at, where(moves, next_row, row))
+    store(flight, _TRAVEL + at, where(moves, onward, where(on_map, travel, NOWHERE)))
+    return lanes.any_lane(moves)
