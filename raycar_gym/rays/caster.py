@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from raycar_gym.rays.fan import fan_of
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
 from raycar_gym.support.threads import split
@@ -83,9 +84,9 @@ class Caster(ABC):
     def _prepare_map(self) -> Any:
         """Whatever `_scan` needs of the grid; kept as `_map`."""
 
-    @abstractmethod
     def _prepare_fan(self, angles: np.ndarray) -> Any:
         """Whatever `_scan` needs of one or more finite angles."""
+        return fan_of(angles)
 
     @abstractmethod
     def _scan(self, poses: np.ndarray, fan: Any, out: np.ndarray) -> None:

@@ -6,16 +6,17 @@ either end. An entry here names its cell, so a ray passes those that it does not
 is exact along the table's own directions.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from raycar_gym.rays.frame import Frame, frame_of, is_in_reach, is_in_wall, packed, to_cells
-from raycar_gym.rays.tables import Lookups, TableCaster, TableFan, answer, ask
+from raycar_gym.rays.frame import Frame, frame_of, is_in_wall, packed
+from raycar_gym.rays.lanes import prefetch
+from raycar_gym.rays.tables import PREFETCH, TableCaster
 from raycar_gym.support.cache import Arrays, cached_arrays
 from raycar_gym.support.jit import inline, kernel
 
-_VERSION = 1
+_VERSION = 2
 _STRIP = 1.5  # cells wide
 _SLACK = 1e-9  # cells: keeps a ray from slipping between two cells at their common corner
 _NUDGE = 1e-7  # cells: a ray along a grid line belongs to the cells above or to the right of it
@@ -25,7 +26,7 @@ _NEIGHBOURS = ((0, -1), (1, 0), (0, 1), (-1, 0))
 
 
 class _Table(NamedTuple):
-    axes: np.ndarray  # (directions / 2, 4) dx, dy, the first strip's offset to the left, its number
+    axes: np.ndarray  # (directions / 2, 5) dx, dy; the first strip's offset and number; the strips
     starts: np.ndarray  # uint32 where each strip's entries start, and the last one's end
     entries: np.ndarray  # uint32 cells, as row << shift | column
     shift: int
@@ -70,10 +71,10 @@ class CddtCaster(TableCaster):
         for axis in axes:
             in_order = cells.take(np.argsort(column * axis[0] + row * axis[1]), axis=0)
             _file_cells(in_order, axis, filled, entries)
-        return {"starts": starts, "entries": entries}
+        return {"starts": starts.astype(np.uint32), "entries": entries}
 
-    def _scan(self, poses: np.ndarray, fan: TableFan, out: np.ndarray) -> None:
-        _scan(self._map, poses, fan, self._lookups(fan), out)
+    def _look_up(self, lookups: np.ndarray, ranges: np.ndarray) -> None:
+        _look_up(self._map, lookups, np.empty((len(lookups), 2), np.int64), ranges)
 
 
 class PrunedCddtCaster(CddtCaster):
@@ -119,16 +120,47 @@ def _cell(table: _Table, k: int) -> tuple[int, int]:
     return entry & (1 << table.shift) - 1, entry >> table.shift
 
 
+@kernel
+def _look_up(table: _Table, lookups: np.ndarray, strips: np.ndarray, ranges: np.ndarray) -> None:
+    frame = table.frame
+    for k in range(len(lookups)):
+        strips[k] = _strip(table, lookups[k])
+    for k in range(len(lookups)):
+        start, stop = strips[min(k + PREFETCH, len(lookups) - 1)]
+        for quarter in range(4):
+            prefetch(table.entries, start + (stop - start) * (2 * quarter + 1) // 8)
+        travel = _search(table, lookups[k], strips[k, 0], strips[k, 1])
+        ranges[k] = min(travel * frame.resolution, frame.max_range)
+
+
 @inline
-def _search(table: _Table, x: float, y: float, direction: int) -> float:
-    """The range in cells from a free point in the grid's frame."""
-    is_reversed = direction >= len(table.axes)
-    axis, sense = table.axes[direction - is_reversed * len(table.axes)], 1 - 2 * is_reversed
-    dx, dy = axis[0], axis[1]
-    strip = (y * dx - x * dy - axis[2]) / _STRIP
+def _line(table: _Table, lookup: Any) -> tuple[float, float, np.ndarray, bool]:
+    """A ray's start, the axis that it runs along, and whether it runs against it."""
+    is_reversed = lookup.direction >= len(table.axes)
+    axis = table.axes[np.uint64(lookup.direction - is_reversed * len(table.axes))]
+    return lookup.x + _NUDGE, lookup.y + 2 * _NUDGE, axis, is_reversed
+
+
+@inline
+def _strip(table: _Table, lookup: Any) -> tuple[int, int]:
+    """The start and stop of the entries along a ray's line. A stop of -1 marks a ray in a wall."""
+    x, y, axis, _ = _line(table, lookup)
+    if is_in_wall(table.frame, table.occupied, x, y):
+        return 0, -1
+    strip = (y * axis[0] - x * axis[1] - axis[2]) / _STRIP
     if not 0 <= strip < axis[4]:
-        return np.inf
-    start, stop = table.starts[int(axis[3] + strip)], table.starts[int(axis[3] + strip) + 1]
+        return 0, 0
+    number = int(axis[3]) + int(strip)
+    return int(table.starts[number]), int(table.starts[number + 1])
+
+
+@inline
+def _search(table: _Table, lookup: Any, start: int, stop: int) -> float:
+    """The range in cells to the first entry ahead that a ray crosses."""
+    if stop < 0:
+        return 0.0
+    x, y, axis, is_reversed = _line(table, lookup)
+    dx, dy, sense = axis[0], axis[1], 1 - 2 * is_reversed
 
     # Cells are sorted by their centres, which is the order in which any one ray crosses them.
     own, low, count = np.floor(x) * dx + np.floor(y) * dy, start, stop - start
@@ -152,22 +184,3 @@ def _search(table: _Table, x: float, y: float, direction: int) -> float:
 @inline
 def _to_near_side(to_centre: float, rate: float) -> float:
     return (to_centre - np.copysign(0.5, rate)) / rate if abs(rate) > _SLACK else 0.0
-
-
-@kernel
-def _scan(
-    table: _Table, poses: np.ndarray, fan: TableFan, lookups: Lookups, out: np.ndarray
-) -> None:
-    frame = table.frame
-    for i in range(len(poses)):
-        (x, y), yaw = to_cells(frame, poses[i, 0], poses[i, 1]), poses[i, 2]
-        x, y = x + _NUDGE, y + 2 * _NUDGE
-        if not is_in_reach(frame, x, y, yaw):
-            out[i] = frame.max_range
-        elif is_in_wall(frame, table.occupied, x, y):
-            out[i] = 0
-        else:
-            for k in range(ask(fan, yaw, out.shape[1], lookups)):
-                travel = _search(table, x, y, np.int64(lookups.directions[k]))
-                lookups.ranges[k] = min(travel * frame.resolution, frame.max_range)
-            answer(fan, yaw, lookups, out[i])

@@ -46,7 +46,7 @@ def is_on_map(frame: Frame, x: float, y: float) -> bool:
 def is_in_reach(frame: Frame, x: float, y: float, yaw: float) -> bool:
     """Whether a pose is finite, and near enough for its rays to meet the map."""
     near_x = (x > -frame.reach) & (x < frame.columns + frame.reach)
-    return near_x & (y > -frame.reach) & (y < frame.rows + frame.reach) & math.isfinite(yaw)
+    return near_x & (y > -frame.reach) & (y < frame.rows + frame.reach) & (abs(yaw) < math.inf)
 
 
 @inline

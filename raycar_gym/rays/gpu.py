@@ -22,14 +22,16 @@ if TYPE_CHECKING:
 _GROUP = 64  # invocations
 _MOST_RAYS = 1 << 21  # in one dispatch: within what every driver must allow, and quick to finish
 _FOLD = 1 << 14  # the longest texture that OpenGL 4.3 promises
-_POSES, _FAN, _RANGES = range(3)
+_LIST_WIDTH = 256  # texels
+_POSES, _FAN, _CLEARANCE = range(3)  # texture units
 
 
 class _Map(NamedTuple):
     frame: Frame
-    texture: moderngl.Texture
+    clearance: moderngl.Texture
     shader: moderngl.ComputeShader
-    buffers: list[moderngl.Buffer]
+    lists: dict[int, moderngl.Texture]  # by texture unit; they and `ranges` grow as needed
+    ranges: moderngl.Buffer
 
 
 class GpuCaster(Caster):
@@ -42,7 +44,7 @@ class GpuCaster(Caster):
 
     @property
     def nbytes(self) -> int:
-        return 0 if self._map is None else math.prod(self._map.texture.size)
+        return 0 if self._map is None else math.prod(self._map.clearance.size)
 
     def close(self) -> None:
         super().close()
@@ -57,8 +59,8 @@ class GpuCaster(Caster):
         with context() as gl:
             texture = gl.texture(texels.shape[::-1], 1, texels, dtype="u1")
             texture.filter = gl.NEAREST, gl.NEAREST
-            buffers = [gl.buffer(reserve=16, dynamic=True) for _ in (_POSES, _FAN, _RANGES)]
-            return _Map(frame_of(self.grid, self.max_range), texture, _shader(gl, fold), buffers)
+            frame, ranges = frame_of(self.grid, self.max_range), gl.buffer(reserve=4, dynamic=True)
+            return _Map(frame, texture, _shader(gl, fold), {}, ranges)
 
     def _prepare_fan(self, angles: np.ndarray) -> np.ndarray:
         return np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
@@ -77,14 +79,14 @@ class GpuCaster(Caster):
     def _dispatch(
         self, gl: moderngl.Context, poses: np.ndarray, fan: np.ndarray, out: np.ndarray
     ) -> None:
-        frame, texture, shader, buffers = self._map
-        for binding, array in {_POSES: poses, _FAN: fan, _RANGES: out}.items():
-            if buffers[binding].size < array.nbytes:
-                buffers[binding].orphan(array.nbytes)
-            buffers[binding].bind_to_storage_buffer(binding)
-        buffers[_POSES].write(poses)
-        buffers[_FAN].write(fan)
-        texture.use(0)
+        frame, clearance, shader, lists, ranges = self._map
+        for unit, items in {_POSES: poses, _FAN: fan}.items():
+            lists[unit] = _upload(gl, items, lists.get(unit))
+        for unit, texture in {**lists, _CLEARANCE: clearance}.items():
+            texture.use(unit)
+        if ranges.size < out.nbytes:
+            ranges.orphan(out.nbytes)
+        ranges.bind_to_storage_buffer(0)
         uniforms: dict[str, Any] = {
             "rays": out.size,
             "beams": len(fan),
@@ -97,14 +99,32 @@ class GpuCaster(Caster):
             shader[name] = value
         shader.run(math.ceil(out.size / _GROUP))
         gl.memory_barrier()
-        buffers[_RANGES].read_into(out, out.nbytes)
+        ranges.read_into(out, out.nbytes)
+
+
+def _upload(
+    gl: moderngl.Context, items: np.ndarray, texture: moderngl.Texture | None
+) -> moderngl.Texture:
+    """Write (N, channels) float32 into rows of `texture`, or of a larger one if it has no room."""
+    rows, rest = divmod(len(items), _LIST_WIDTH)
+    if texture is None or texture.height <= rows:
+        texture = gl.texture((_LIST_WIDTH, rows + 1), items.shape[1], dtype="f4")
+        texture.filter = gl.NEAREST, gl.NEAREST
+    if rows:
+        texture.write(items[: rows * _LIST_WIDTH], viewport=(0, 0, _LIST_WIDTH, rows))
+    if rest:
+        texture.write(items[-rest:], viewport=(0, rows, rest, 1))
+    return texture
 
 
 @cache
 def _shader(gl: moderngl.Context, fold: int) -> moderngl.ComputeShader:
     codes = {"WALL": WALL, "BESIDE_WALL": BESIDE_WALL, "STEPS_PER_CELL": STEPS_PER_CELL}
+    units = {"POSES": _POSES, "FAN": _FAN, "CLEARANCE": _CLEARANCE}
     path = Path(__file__).with_name("march.glsl")
-    return compute_shader(gl, path, GROUP=_GROUP, FOLD=fold, **codes)
+    return compute_shader(
+        gl, path, GROUP=_GROUP, FOLD=fold, LIST_WIDTH=_LIST_WIDTH, **codes, **units
+    )
 
 
 @kernel

@@ -268,3 +268,17 @@ def gather_columns(_: Any, table: Any, rows: Any) -> Any:
         return context.make_tuple(builder, result, columns)
 
     return result(table, INTS), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start bringing `array[offset]` into the cache. Any offset is harmless."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        address = _address(context, builder, array, *values, ir.IntType(8))
+        signature = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        for_reading, keep_near, is_data = _INT(0), _INT(3), _INT(1)
+        builder.call(function, [address, for_reading, keep_near, is_data])
+
+    return types.void(array, types.intp), generate

@@ -1,14 +1,16 @@
 """`lut`: the range from the centre of every cell in every direction, worked out in advance."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from raycar_gym.rays.clearance import clearance_of
-from raycar_gym.rays.frame import Frame, enter, frame_of, is_in_reach, is_on_map, to_cells
-from raycar_gym.rays.stepping import fan_of, trace
-from raycar_gym.rays.tables import Lookups, TableCaster, TableFan, answer, ask
+from raycar_gym.rays.frame import NOWHERE, Frame, enter, frame_of, is_on_map
+from raycar_gym.rays.lanes import prefetch
+from raycar_gym.rays.fan import fan_of
+from raycar_gym.rays.march import march
+from raycar_gym.rays.tables import PREFETCH, TableCaster
 from raycar_gym.support.cache import Arrays, cached_arrays
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.threads import split
@@ -56,7 +58,7 @@ class LutCaster(TableCaster):
                     np.column_stack([column + 0.5, row + 0.5, 0 * row]),
                     ranges[: len(row)],
                 )
-                trace(clearance, frame, centres, fan, found)
+                march(clearance, frame, centres, fan, found)
                 # Rounding up keeps 0 for walls alone.
                 found *= _NO_HIT / reach
                 table[first : first + len(row)] = np.ceil(found, out=found).clip(
@@ -66,39 +68,31 @@ class LutCaster(TableCaster):
         split(fill, occupied.size, self.settings.threads)
         return {"ranges": table.reshape(*occupied.shape, -1)}
 
-    def _scan(self, poses: np.ndarray, fan: TableFan, out: np.ndarray) -> None:
-        _scan(self._map, poses, fan, self._lookups(fan), out)
+    def _look_up(self, lookups: np.ndarray, ranges: np.ndarray) -> None:
+        _look_up(self._map, lookups, ranges)
+
+
+@kernel
+def _look_up(table: _Table, lookups: np.ndarray, ranges: np.ndarray) -> None:
+    frame = table.frame
+    for k in range(len(lookups)):
+        soon = lookups[min(k + PREFETCH, len(lookups) - 1)]
+        if is_on_map(frame, soon.x, soon.y):
+            prefetch(table.ranges[np.uint32(soon.y), np.uint32(soon.x)], soon.direction)
+        travel = _read(table, lookups[k].x, lookups[k].y, np.uint64(lookups[k].direction))
+        ranges[k] = min(travel * frame.resolution, frame.max_range)
 
 
 @inline
-def _look_up(table: _Table, x: float, y: float, direction: int) -> float:
-    """The range in metres from a point in the grid's frame."""
-    frame, lead = table.frame, 0.0
-    dx, dy = table.vectors[direction, 0], table.vectors[direction, 1]
-    if not is_on_map(frame, x, y):
-        lead, x, y = enter(frame, x, y, dx, dy)
-        if lead >= frame.reach:
-            return frame.max_range
+def _read(table: _Table, x: float, y: float, direction: Any) -> float:
+    """The range in cells from a point in the grid's frame."""
+    dx, dy, lead = table.vectors[direction, 0], table.vectors[direction, 1], 0.0
+    if not is_on_map(table.frame, x, y):
+        lead, x, y = enter(table.frame, x, y, dx, dy)
+        if lead >= table.frame.reach:
+            return NOWHERE
     column, row = np.uint32(x), np.uint32(y)
     stored = table.ranges[row, column, direction]
     past_centre = (x - column - 0.5) * dx + (y - row - 0.5) * dy
     travel = 0.0 if stored == _IN_WALL else max(stored * table.unit - past_centre, 0.0)
-    return (
-        frame.max_range
-        if stored == _NO_HIT
-        else min((lead + travel) * frame.resolution, frame.max_range)
-    )
-
-
-@kernel
-def _scan(
-    table: _Table, poses: np.ndarray, fan: TableFan, lookups: Lookups, out: np.ndarray
-) -> None:
-    for i in range(len(poses)):
-        (x, y), yaw = to_cells(table.frame, poses[i, 0], poses[i, 1]), poses[i, 2]
-        if not is_in_reach(table.frame, x, y, yaw):
-            out[i] = table.frame.max_range
-            continue
-        for k in range(ask(fan, yaw, out.shape[1], lookups)):
-            lookups.ranges[k] = _look_up(table, x, y, lookups.directions[k])
-        answer(fan, yaw, lookups, out[i])
+    return NOWHERE if stored == _NO_HIT else lead + travel

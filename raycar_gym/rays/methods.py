@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 
 _CLASSES = {
     "sweep": "outline_caster.SweepCaster",
-    "bresenham": "stepping.BresenhamCaster",
-    "march": "stepping.MarchCaster",
+    "bresenham": "bresenham.BresenhamCaster",
+    "march": "march.MarchCaster",
     "cddt": "cddt.CddtCaster",
     "pcddt": "cddt.PrunedCddtCaster",
     "lut": "lut.LutCaster",

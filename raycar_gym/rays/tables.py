@@ -1,6 +1,7 @@
 """What the table methods share: each ray is answered along the nearest of a few directions."""
 
 import math
+from abc import abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,14 +9,20 @@ from pydantic import Field
 
 from raycar_gym.rays import lanes
 from raycar_gym.rays.caster import Caster, CasterSettings
+from raycar_gym.rays.frame import Frame, is_in_reach, to_cells
 from raycar_gym.rays.lanes import WIDTH
 from raycar_gym.support.errors import InputError
-from raycar_gym.support.jit import inline
+from raycar_gym.support.jit import inline, kernel
+
+LOOKUP = np.dtype([("x", "f8"), ("y", "f8"), ("direction", "i8")])  # in the grid's frame
+PREFETCH = 12  # lookups between asking for a part of a table and needing it
+_LOOKUPS_AT_ONCE = 8192
+_HUGE = 1e15  # rad, past which a float64 names no direction
 
 
 class TableSettings(CasterSettings):
     directions: int = Field(108, ge=2, le=1 << 16, multiple_of=2)  # in a full turn
-    memory_limit: int = Field(2_000_000_000, gt=0)  # bytes
+    memory_limit: int = Field(2_000_000_000, gt=0, le=16_000_000_000)  # bytes
 
 
 class TableFan(NamedTuple):
@@ -25,13 +32,7 @@ class TableFan(NamedTuple):
     first: float  # rad, the first beam's angle
     directions: int  # in a full turn
     spanned: int  # the most directions that one scan can touch
-
-
-class Lookups(NamedTuple):
-    """One thread's questions to a table, and its answers in metres."""
-
-    directions: np.ndarray
-    ranges: np.ndarray
+    wrapped: np.ndarray  # the direction that lies any number of steps round, up to three turns
 
 
 class TableCaster(Caster):
@@ -59,40 +60,57 @@ class TableCaster(Caster):
         directions, turns = self.settings.directions, angles / (2 * math.pi)
         steps = np.pad((turns - turns[0]) % 1 * directions, (0, -len(angles) % WIDTH))
         steps = steps.astype(np.float32)
-        return TableFan(steps, angles[0] % (2 * math.pi), directions, int(steps.max() + 1) + 1)
+        spanned, wrapped = int(steps.max() + 1) + 1, np.tile(np.arange(directions), 3)
+        return TableFan(steps, angles[0] % (2 * math.pi), directions, spanned, wrapped)
 
-    def _lookups(self, fan: TableFan) -> Lookups:
-        return Lookups(np.empty(fan.spanned, np.uint32), np.empty(fan.spanned, np.float32))
+    def _scan(self, poses: np.ndarray, fan: TableFan, out: np.ndarray) -> None:
+        each = min(out.shape[1], fan.spanned)
+        batch = max(min(_LOOKUPS_AT_ONCE // each, len(poses)), 1)
+        lookups = np.empty(batch * each, LOOKUP)
+        ranges = np.empty((batch, each), np.float32)
+        for first in range(0, len(poses), batch):
+            some = poses[first : first + batch]
+            _ask(self._map.frame, some, fan, each, lookups)
+            self._look_up(lookups[: len(some) * each], ranges.reshape(-1))
+            _answer(some, fan, ranges, out[first : first + batch])
+
+    @abstractmethod
+    def _look_up(self, lookups: np.ndarray, ranges: np.ndarray) -> None:
+        """Write the range in metres for each LOOKUP record."""
 
 
-@inline
-def ask(fan: TableFan, yaw: float, beams: int, lookups: Lookups) -> int:
-    """List the directions that a scan needs, and count them. Dense beams share their lookups."""
-    first, fraction = _first_direction(fan, yaw)
-    count = min(beams, fan.spanned)
-    for i in range(count):
-        direction = first + (int(fan.steps[i] + fraction) if beams < fan.spanned else i)
-        direction -= fan.directions * (direction >= fan.directions)
-        lookups.directions[i] = direction - fan.directions * (direction >= fan.directions)
-    return count
+@kernel
+def _ask(frame: Frame, poses: np.ndarray, fan: TableFan, each: int, lookups: np.ndarray) -> None:
+    """List `each` lookups a pose: one for each beam, or for each direction if those are fewer."""
+    for i in range(len(poses)):
+        (x, y), yaw = to_cells(frame, poses[i, 0], poses[i, 1]), poses[i, 2]
+        if not is_in_reach(frame, x, y, yaw):
+            x = y = -1 - 2 * frame.reach
+        first, fraction = _first_direction(fan, yaw)
+        for k in range(each):
+            direction = first + (int(fan.steps[k] + fraction) if each < fan.spanned else k)
+            lookup = lookups[i * each + k]
+            lookup.x, lookup.y, lookup.direction = x, y, fan.wrapped[direction]
 
 
-@inline
-def answer(fan: TableFan, yaw: float, lookups: Lookups, out: np.ndarray) -> None:
-    """Give each beam of a scan the range that was found for its direction."""
-    if len(out) < fan.spanned:
-        for beam in range(len(out)):
-            out[beam] = lookups.ranges[beam]
-        return
-    _, fraction = _first_direction(fan, yaw)
-    for beam in range(0, len(out), WIDTH):
-        places = lanes.to_int(lanes.load(fan.steps, beam) + fraction)
-        lanes.store_part(out, beam, len(out), lanes.gather(lookups.ranges, places))
+@kernel
+def _answer(poses: np.ndarray, fan: TableFan, ranges: np.ndarray, out: np.ndarray) -> None:
+    """Give each beam the range that was found for its direction."""
+    beams = out.shape[1]
+    for i in range(len(poses)):
+        if beams < fan.spanned:
+            for beam in range(beams):
+                out[i, beam] = ranges[i, beam]
+            continue
+        _, fraction = _first_direction(fan, poses[i, 2])
+        for beam in range(0, beams, WIDTH):
+            places = lanes.to_int(lanes.load(fan.steps, beam) + fraction)
+            lanes.store_part(out[i], beam, beams, lanes.gather(ranges[i], places))
 
 
 @inline
 def _first_direction(fan: TableFan, yaw: float) -> tuple[int, Any]:
     """The direction nearest a scan's first beam, and how much of that one's share lies before it."""
-    turns = (yaw + fan.first) / (2 * math.pi)
-    steps = min(max(turns - np.floor(turns), 0.0), 1.0) * fan.directions + 0.5
+    turns = (yaw + fan.first) / (2 * math.pi) if abs(yaw) < _HUGE else 0.0
+    steps = (turns - np.floor(turns)) * fan.directions + 0.5
     return int(steps), np.float32(steps - int(steps))

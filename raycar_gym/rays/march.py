@@ -1,18 +1,18 @@
-"""`bresenham` and `march`: follow each ray through the grid to the side of its first wall cell.
+"""`march`: jump along each ray by the clearance of the cell that it is in.
 
-A step takes a ray out of its cell by one side, so it never slips between diagonal neighbours.
-`march` then jumps on by the cell's clearance. Rays go in packets of eight, and many packets take
-turns, so that the processor has other work while each waits for its cells.
+A step takes a ray out of its cell by one side and then on by the clearance, so it ends exactly on
+its first wall cell and never slips between diagonal neighbours. Rays go in packets of eight, and
+many packets take turns, so that the processor has other work while each waits for its cells.
 """
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from raycar_gym.rays import lanes
 from raycar_gym.rays.caster import Caster
 from raycar_gym.rays.clearance import BESIDE_WALL, STEPS_PER_CELL, WALL, clearance_of
+from raycar_gym.rays.fan import Fan
 from raycar_gym.rays.frame import NOWHERE, Frame, enter, frame_of, is_in_reach, is_on_map, to_cells
 from raycar_gym.rays.lanes import WIDTH, load, multiply_add, store, where
 from raycar_gym.support.jit import inline, kernel
@@ -24,55 +24,28 @@ _X, _Y, _DX, _DY, _PER_DX, _PER_DY, _COLUMN, _ROW, _TRAVEL, _LEAD, _FIELDS = (
 )
 
 
-class Fan(NamedTuple):
-    """The directions of some beams, for a heading along x."""
+class MarchCaster(Caster):
+    """Gives the ranges of `bresenham` in fewer steps, for a byte a cell."""
 
-    cos: np.ndarray  # float32, with a packet of padding
-    sin: np.ndarray
-    beams: int
-
-
-def fan_of(angles: np.ndarray) -> Fan:
-    padded = np.pad(angles, (0, WIDTH))
-    return Fan(np.cos(padded).astype(np.float32), np.sin(padded).astype(np.float32), len(angles))
-
-
-def trace(cells: np.ndarray, frame: Frame, poses: np.ndarray, fan: Fan, out: np.ndarray) -> None:
-    """Scan (N, 3) poses into (N, B) metres. `cells` is occupancy (bool) or clearance (uint8)."""
-    flight, moving = np.zeros(_FIELDS, np.float32), np.empty(_BATCH // WIDTH, np.int64)
-    jumps = cells.dtype != bool
-    _trace(cells.view(np.uint8), jumps, frame, poses, fan, flight, moving, out.reshape(-1))
-
-
-class BresenhamCaster(Caster):
-    """Reads `grid.occupied` itself, so it needs no set-up and sees every edit at once."""
-
-    def _prepare_map(self) -> Any:
-        return ()
-
-    def _prepare_fan(self, angles: np.ndarray) -> Fan:
-        return fan_of(angles)
-
-    def _scan(self, poses: np.ndarray, fan: Fan, out: np.ndarray) -> None:
-        occupied = np.ascontiguousarray(self.grid.occupied, bool)
-        trace(occupied, frame_of(self.grid, self.max_range), poses, fan, out)
-
-
-class MarchCaster(BresenhamCaster):
-    """Gives the ranges of `bresenham` in fewer steps."""
-
-    def _prepare_map(self) -> Any:
+    def _prepare_map(self) -> tuple[np.ndarray, Frame]:
         return clearance_of(self.grid.occupied), frame_of(self.grid, self.max_range)
 
     def _scan(self, poses: np.ndarray, fan: Fan, out: np.ndarray) -> None:
         clearance, frame = self._map
-        trace(clearance, frame, poses, fan, out)
+        march(clearance, frame, poses, fan, out)
+
+
+def march(
+    clearance: np.ndarray, frame: Frame, poses: np.ndarray, fan: Fan, out: np.ndarray
+) -> None:
+    """Scan (N, 3) poses into (N, B) metres."""
+    flight, moving = np.zeros(_FIELDS, np.float32), np.empty(_BATCH // WIDTH, np.int64)
+    _march(clearance, frame, poses, fan, flight, moving, out.reshape(-1))
 
 
 @kernel
-def _trace(
-    cells: np.ndarray,
-    jumps: bool,
+def _march(
+    clearance: np.ndarray,
     frame: Frame,
     poses: np.ndarray,
     fan: Fan,
@@ -99,10 +72,7 @@ def _trace(
             kept = np.uint64(0)
             for packet in range(packets):
                 moving[kept] = at = moving[packet]
-                if jumps:
-                    kept += np.uint64(_step(cells, True, frame, flight, at))
-                else:
-                    kept += np.uint64(_step(cells, False, frame, flight, at))
+                kept += np.uint64(_step(clearance, frame, flight, at))
             packets = np.int64(kept)
 
         for at in range(0, count, WIDTH):
@@ -145,7 +115,7 @@ def _launch(flight: np.ndarray, at: int) -> None:
 
 
 @inline
-def _step(cells: np.ndarray, jumps: bool, frame: Frame, flight: np.ndarray, at: int) -> bool:
+def _step(clearance: np.ndarray, frame: Frame, flight: np.ndarray, at: int) -> bool:
     """Move a packet's rays on, but for those that have ended. Returns whether any moved."""
     x, y = load(flight, _X + at), load(flight, _Y + at)
     per_dx, per_dy = load(flight, _PER_DX + at), load(flight, _PER_DY + at)
@@ -154,23 +124,22 @@ def _step(cells: np.ndarray, jumps: bool, frame: Frame, flight: np.ndarray, at: 
 
     on_map = (min(column, row) >= 0) & (column < frame.columns) & (row < frame.rows)
     offset = lanes.to_int(row) * frame.columns + lanes.to_int(column)
-    cell = lanes.gather(cells, where(on_map, offset, 0))
-    is_free = cell > WALL if jumps else cell == 0
-    moves = on_map & is_free & (travel < frame.reach)
+    cell = lanes.gather(clearance, where(on_map, offset, 0))
+    moves = on_map & (cell > WALL) & (travel < frame.reach)
 
     to_side_x = (column + where(per_dx > 0, 1.0, 0.0) - x) * per_dx
     to_side_y = (row + where(per_dy > 0, 1.0, 0.0) - y) * per_dy
     onward = max(min(to_side_x, to_side_y), travel)
     next_column = column + where(to_side_x < to_side_y, where(per_dx > 0, 1.0, -1.0), 0.0)
     next_row = row + where(to_side_x < to_side_y, 0.0, where(per_dy > 0, 1.0, -1.0))
-    if jumps:
-        # A jump falls one step short of the gap, so that rounding cannot land it past a corner.
-        gap = max(lanes.to_float(cell - (BESIDE_WALL + 1)), 0)
-        onward = multiply_add(gap, 1 / STEPS_PER_CELL, onward)
-        landing_x = multiply_add(load(flight, _DX + at), onward, x)
-        landing_y = multiply_add(load(flight, _DY + at), onward, y)
-        next_column = where(gap > 0, lanes.floor(landing_x), next_column)
-        next_row = where(gap > 0, lanes.floor(landing_y), next_row)
+
+    # A jump falls one step short of the gap, so that rounding cannot land it past a corner.
+    gap = max(lanes.to_float(cell - (BESIDE_WALL + 1)), 0)
+    onward = multiply_add(gap, 1 / STEPS_PER_CELL, onward)
+    landing_x = multiply_add(load(flight, _DX + at), onward, x)
+    landing_y = multiply_add(load(flight, _DY + at), onward, y)
+    next_column = where(gap > 0, lanes.floor(landing_x), next_column)
+    next_row = where(gap > 0, lanes.floor(landing_y), next_row)
 
     store(flight, _COLUMN + at, where(moves, next_column, column))
     store(flight, _ROW + at, where(moves, next_row, row))
