@@ -14,7 +14,10 @@ from raycar_gym.cli.console import err
 from raycar_gym.support.errors import Notice, RayCarError
 
 # Each is a function, or a typer.Typer of subcommands, in a module of this package.
-COMMANDS: dict[str, str] = {}
+COMMANDS: dict[str, str] = {
+    "train": "train:train",
+    "export": "export:export",
+}
 
 
 def make_app(names: Sequence[str] = tuple(COMMANDS)) -> typer.Typer:

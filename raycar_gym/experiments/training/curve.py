@@ -22,7 +22,9 @@ def plot_curve(history: list[Round], path: Path) -> None:
         # With no lap completed there is no speed to show.
         shown = [row for row in history if name in row and (name != "speed" or row["completed"])]
         axes = figure.add_subplot(1, len(_PANELS), place)
-        axes.plot([row["steps"] / 1e6 for row in shown], [row[name] * factor for row in shown], ".-")
+        axes.plot(
+            [row["steps"] / 1e6 for row in shown], [row[name] * factor for row in shown], ".-"
+        )
         if best in shown:
             axes.plot(best["steps"] / 1e6, best[name] * factor, "*", markersize=12)
         axes.set_title(title, fontsize=10)
