@@ -1,43 +1,75 @@
 """Seeded circuits for training: race tracks, and the ragged halls that SLAM maps show."""
 
+from functools import partial
+from typing import Any, Literal
+
 import numpy as np
+from pydantic import Field
 
 from raycar_gym.support.cache import cached_arrays
+from raycar_gym.support.settings import Settings
 from raycar_gym.world import loop
+from raycar_gym.world.hills import draw_profile
 from raycar_gym.world.layout import Limits, grow_plan, round_corners
+from raycar_gym.world.line_fit import SPACING
+from raycar_gym.world.relief import ground_along
 from raycar_gym.world.track import Track
 
-_VERSION = 1
-_NARROWEST, _WIDEST = 1.1, 3.0
-_THINNEST_WALL = 0.25
+_VERSION = 2
+_NARROWEST, _WIDEST = 1.1, 3.0  # m
+_LENGTHS = {"circuit": (60, 320), "hall": (22, 90), "hilly": (60, 130)}  # m
 
 
-def generate_track(seed: int) -> Track:
-    """The circuit for `seed`."""
-    made = cached_arrays("generated", (_VERSION, seed), lambda: _draw_road(seed))
-    return Track(f"random:{seed}", made["centerline"], made["widths"])
+class GeneratorSettings(Settings):
+    """What to generate. Whatever is left out is drawn from the seed."""
+
+    seed: int = Field(ge=0)
+    style: Literal["circuit", "hall"] | None = None  # smooth and fast, or square and ragged
+    length: float | None = Field(default=None, ge=20, le=2000)  # m, roughly
+    width: float | None = Field(default=None, ge=0.8, le=5)  # m, the middle of its range
+    hilly: bool = False
 
 
-def _draw_road(seed: int) -> dict[str, np.ndarray]:
-    rng = np.random.default_rng(seed)
-    hall = rng.random() < 0.3
-    length = np.exp(rng.uniform(*np.log((22, 90) if hall else (60, 300))))
-    width = rng.triangular(_NARROWEST, 1.4 if hall else 1.9, _WIDEST)
+def generate_track(seed: int, **options: Any) -> Track:
+    """The circuit for `seed`, which never crosses itself. See `GeneratorSettings` for options."""
+    settings = GeneratorSettings(seed=seed, **options)
+    made = cached_arrays("generated", (_VERSION, settings), partial(_draw_road, settings))
+    line, widths = made["centerline"], made["widths"]
+    if not settings.hilly:
+        return Track(f"random:{seed}", line, widths)
+    ground = partial(ground_along, line, widths, made["profile"])
+    return Track(f"hilly:{seed}", line, widths, ground=ground)
+
+
+def _draw_road(settings: GeneratorSettings) -> dict[str, np.ndarray]:
+    rng = np.random.default_rng([settings.seed, settings.hilly])
+    style = settings.style or ("hall" if rng.random() < 0.3 and not settings.hilly else "circuit")
+    hall = style == "hall"
+    lengths = _LENGTHS["hilly" if settings.hilly else style]
+    length = settings.length or np.exp(rng.uniform(*np.log(lengths)))
+    width = settings.width or rng.triangular(_NARROWEST, 1.3 if hall else 1.8, _WIDEST)
     swell = rng.uniform(0.1, 0.35) if hall else rng.uniform(0, 0.2)
-    narrow, wide = np.clip(width * np.array([1 - swell, 1 + swell]), _NARROWEST, _WIDEST)
+    narrow = max(width * (1 - swell), min(width, _NARROWEST))
+    wide = min(width * (1 + swell), max(width, _WIDEST))
 
     # A narrow road needs rounder corners, to leave room for the car's turning circle.
-    limits = Limits(radius=max(0.6, 1.5 - narrow / 2), gap=wide + _THINNEST_WALL)
-    line = round_corners(grow_plan(rng, length, limits, hall), 0.15, limits.radius)
-    assert line is not None
+    thinnest_wall = 1.0 if settings.hilly else 0.25
+    limits = Limits(radius=max(0.6, 1.5 - narrow / 2), gap=wide + thinnest_wall)
+    line = round_corners(grow_plan(rng, length, limits, hall), SPACING, limits.radius)
+    assert line is not None  # the plan was checked as it grew
     turn = rng.uniform(-np.pi, np.pi)
     line = (line - line[0]) * (1, rng.choice([-1, 1]))
     line = line @ [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]
 
     openness = _waves(rng, len(line), 25)[:, None].repeat(2, axis=1)
     if hall:
-        openness += np.column_stack([_waves(rng, len(line), 4) - 0.5 for _ in "rl"]) * 0.8
-    return {"centerline": line, "widths": (narrow + (wide - narrow) * openness.clip(0, 1)) / 2}
+        openness += np.column_stack([_waves(rng, len(line), 4) - 0.5 for _ in range(2)]) * 0.8
+    widths = (narrow + (wide - narrow) * openness.clip(0, 1)) / 2
+    if hall:  # recesses a hand deep, like doorways and the joints between barriers
+        recessed = np.column_stack([_waves(rng, len(line), 2) > 0.75 for _ in range(2)])
+        widths = np.minimum(widths + recessed * rng.uniform(0.03, 0.15), wide / 2 + 0.05)
+    road = {"centerline": line, "widths": widths}
+    return road | {"profile": draw_profile(rng, line, widths)} if settings.hilly else road
 
 
 def _waves(rng: np.random.Generator, count: int, sigma: float) -> np.ndarray:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from raycar_gym.support.errors import InputError
 
-MAX_CELLS = 100_000_000
+MAX_CELLS = 80_000_000
 
 
 def check_size(rows: int, columns: int, what: str) -> None:

@@ -1,19 +1,24 @@
 """Turn names and paths into maps and tracks."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from raycar_gym.support.errors import MissingFileError
-from raycar_gym.support.files import bundled
+from raycar_gym.support.errors import InputError, MissingFileError, unknown
+from raycar_gym.support.files import PathLike, bundled
 from raycar_gym.world import loop
+from raycar_gym.world.assembly import TrackOptions, track_from_line, track_from_map
 from raycar_gym.world.generator import generate_track
 from raycar_gym.world.grid import Grid
+from raycar_gym.world.map_files import LINE_SUFFIXES, main_file
 from raycar_gym.world.ros_map import read_map
 from raycar_gym.world.track import Track
 
-TrackSpec = str | Path | Track
+TrackSpec = PathLike | Track
+GENERATED = ("random", "hilly")
 
 
 def bundled_tracks() -> list[str]:
@@ -21,31 +26,111 @@ def bundled_tracks() -> list[str]:
     return sorted(path.stem for path in bundled("tracks").glob("*.csv"))
 
 
-def load_map(path: str | Path) -> Grid:
-    """Read a ROS map."""
-    return read_map(Path(path))
+def load_map(path: PathLike, *, resolution: float | None = None, strict: bool = False) -> Grid:
+    """Read a ROS map.
+
+    Args:
+        path: Its YAML, the folder that holds it, or a bare image.
+        resolution: Metres per pixel of a bare image.
+        strict: Follow the YAML's thresholds even where they make unexplored space free.
+    """
+    options = TrackOptions(resolution=resolution, strict=strict)
+    return read_map(_existing(path), options.resolution, options.strict)[0]
 
 
-def load_track(spec: TrackSpec) -> Track:
-    """The track for a bundled name, a path or "random:SEED"."""
-    if isinstance(spec, Track):
-        return spec
-    if str(spec).startswith("random"):
-        return generate_track(int(str(spec).partition(":")[2] or 0))
-    path = bundled("tracks") / f"{spec}.csv" if spec in bundled_tracks() else Path(spec)
-    if not path.exists():
-        raise MissingFileError(f"No track {spec}. Bundled: {', '.join(bundled_tracks())}.")
-    name, grid = path.stem.removesuffix("_map"), None
-    if path.suffix != ".csv":
-        grid, path = load_map(path), path.with_name(f"{name}_centerline.csv")
-    rows = loop.resample(np.loadtxt(path, delimiter=","), 0.15)
-    return Track(name, rows[:, :2], rows[:, 2:4], grid=grid)
+def load_track(spec: TrackSpec, centerline: PathLike | None = None, **options: Any) -> Track:
+    """Read, generate or look up a track.
+
+    Args:
+        spec: A bundled name, "random:SEED", "hilly:SEED", or the path of a map's YAML, its
+            folder, a bare image, or a centreline CSV with widths.
+        centerline: The CSV of a map's lap, or "find". By default one is looked for beside the
+            map, and failing that the lap is found on the map itself.
+        options: The other fields of `TrackOptions`, such as `start` and `direction`.
+    """
+    settings = TrackOptions(centerline=centerline, **options)
+    if settings.start is not None and len(settings.start) not in (2, 3):
+        raise InputError(f"start should be (x, y) or (x, y, yaw), not {settings.start}.")
+    if settings.free_roam and settings.centerline:
+        raise InputError("free_roam has no lap, so it takes no centerline.")
+    source = _resolve(spec)
+    if isinstance(source, Path) and source.suffix.lower() not in LINE_SUFFIXES:
+        return _set_route(track_from_map(source, settings), settings)
+    for name, value in settings:
+        if value and name not in ("start", "direction"):
+            raise InputError(f"{name} is an option for a map image, which {spec} is not.")
+    return _set_route(source if isinstance(source, Track) else track_from_line(source), settings)
 
 
 def load_tracks(spec: TrackSpec | Sequence[TrackSpec], pool_size: int) -> list[Track]:
-    """Every track that a value of the env's `track` option stands for."""
-    if not isinstance(spec, TrackSpec):
+    """Every track that a value of the env's `track` option stands for.
+
+    "random" and "hilly" each stand for the generated tracks of seeds 0 to `pool_size` - 1.
+    """
+    if isinstance(spec, Sequence) and not isinstance(spec, str | bytes):
+        if not spec:
+            raise InputError("The list of tracks is empty.")
         return [track for item in spec for track in load_tracks(item, pool_size)]
-    if spec == "random":
-        return [generate_track(seed) for seed in range(pool_size)]
-    return [load_track(spec)]
+    if spec in GENERATED:
+        return [generate_track(seed, hilly=spec == "hilly") for seed in range(pool_size)]
+    return [load_track(spec)]  # type: ignore[arg-type]
+
+
+def _resolve(spec: TrackSpec) -> Track | Path:
+    if isinstance(spec, Track):
+        return spec
+    if isinstance(spec, str):
+        kind, colon, seed = spec.partition(":")
+        if kind in GENERATED:
+            if colon and not (seed.isdecimal() and len(seed) < 40):
+                raise InputError(f"{spec!r} needs a whole number as its seed, as in '{kind}:7'.")
+            return generate_track(int(seed or 0), hilly=kind == "hilly")
+        if spec in bundled_tracks():
+            return bundled("tracks") / f"{spec}.csv"
+        if not set(spec) & set("./\\~") and not os.path.exists(spec):  # noqa: PTH110
+            names = [*bundled_tracks(), *GENERATED]
+            raise MissingFileError(f"{unknown('track', spec, names)} Or give the path of a map.")
+    return _existing(spec)
+
+
+def _existing(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A map or track is given by a name or a path, not by {path!r}.")
+    # Unlike pathlib's, these take any text, however long or odd.
+    expanded = os.path.expanduser(path)  # noqa: PTH111
+    if not os.path.exists(expanded):  # noqa: PTH110
+        raise MissingFileError(f"There is no file or folder {path}.")
+    return main_file(Path(expanded))
+
+
+def _set_route(track: Track, options: TrackOptions) -> Track:
+    """Move the start line and turn the lap round, as the options ask."""
+    start, direction = options.start, options.direction
+    if not track.is_circuit:
+        if direction:
+            raise InputError(f"{track.name} has no lap, so it has no direction.")
+        if start and not np.allclose(track.start_poses[:, : len(start)], start):
+            raise InputError("To set the start of free roam, load the map with it.")
+        return track
+    if not start and not direction:
+        return track
+
+    first = 0
+    reverse = direction not in (None, track.direction)
+    if start:
+        distances = np.hypot(*(track.centerline - start[:2]).T)
+        first = int(distances.argmin())
+        if distances[first] > 2 * track.widths[first].sum():
+            raise InputError(
+                f"The start {start[:2]} is {distances[first]:.1f} m from the lap of {track.name}."
+            )
+        for yaw in start[2:]:
+            faces_back = bool(
+                loop.tangents(track.centerline)[first] @ (np.cos(yaw), np.sin(yaw)) < 0
+            )
+            if direction and faces_back != reverse:
+                raise InputError(
+                    f"The start's yaw of {yaw} faces against the direction {direction}."
+                )
+            reverse = faces_back
+    return track.rerouted(first, reverse)

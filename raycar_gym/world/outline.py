@@ -8,11 +8,13 @@ import numpy as np
 
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.world.grid import Grid
-from raycar_gym.world.simplify import ring_segments, simplify_ring
+from raycar_gym.world.simplify import GatedRing, ring_segments, simplify_rings
 
-_VERSION = 1
+_VERSION = 2
 _TOLERANCE = 0.75  # cells that the outline may stray from the middle of a wall cell's face
-_SEGMENT_PRICE = 3.0  # cells squared
+_SAFE_TOLERANCE = 0.43  # short of the cells' centres, so that two sides of a wall cannot cross
+_STAIR_ALLOWANCE = 0.06  # cells; rays meet the tips of a staircase sooner than its mean line
+_SEGMENT_PRICE = 2.5  # cells squared
 _SPECK_FACES = 24  # a wall with no more faces than this keeps its exact shape
 
 
@@ -29,8 +31,9 @@ def trace_outline(grid: Grid, seen_from: np.ndarray | None = None) -> np.ndarray
         blocked = np.pad(grid.occupied, 1)
         if seen_from is not None:
             blocked = _fill_unseen(blocked, grid.to_cells(seen_from) + 1)
-        rings = [grid.to_world(_straighten(ring) - 0.5) for ring in _face_rings(blocked)]
-        return {"segments": ring_segments(rings)}
+        exact = [_set_gates(faces) for faces in _face_rings(blocked)]
+        rings = simplify_rings(exact, _SEGMENT_PRICE, _SAFE_TOLERANCE / _TOLERANCE)
+        return {"segments": ring_segments([grid.to_world(ring - 0.5) for ring in rings])}
 
     viewpoints = "everywhere" if seen_from is None else seen_from
     key = (_VERSION, *grid.fingerprint(), viewpoints)
@@ -67,15 +70,15 @@ def _face_rings(blocked: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def _straighten(faces: np.ndarray) -> np.ndarray:
-    """Simplify a ring of face midpoints: staircases become slopes, and true corners stay."""
+def _set_gates(faces: np.ndarray) -> GatedRing:
+    """Gates for a ring of face midpoints that let staircases become slopes but pin corners."""
     upright = faces[:, 0] % 1 != 0
     step = np.roll(faces, -1, axis=0) - faces
     heading = np.sign(step) * np.column_stack([~upright, upright])
     before = np.flatnonzero(upright != np.roll(upright, -1))  # the face before each corner
     corners = faces[before] + heading[before] / 2
     if len(faces) <= _SPECK_FACES:
-        return corners
+        return GatedRing(corners, np.zeros_like(corners))
 
     leftward = heading[:, ::-1] * (-1, 1)
     convex = (step[before] * leftward[before]).sum(axis=1) < 0
@@ -84,7 +87,9 @@ def _straighten(faces: np.ndarray) -> np.ndarray:
     ends_tip = convex & np.roll(convex, 1) & (run_in <= 2)
     pinned = (np.minimum(run_in, run_out) > 2) | ends_tip | np.roll(ends_tip, -1)
 
+    on_stairs = np.repeat(~(pinned & np.roll(pinned, -1)), run_out)
+    faces = faces + leftward * _STAIR_ALLOWANCE * np.roll(on_stairs, before[0] + 1)[:, None]
     points = np.insert(faces, before[pinned] + 1, corners[pinned], axis=0)
     gates = np.insert(leftward * _TOLERANCE, before[pinned] + 1, 0.0, axis=0)
     first = int(before[pinned][0]) + 1 if pinned.any() else 0
-    return simplify_ring(np.roll(points, -first, 0), np.roll(gates, -first, 0), _SEGMENT_PRICE)
+    return GatedRing(np.roll(points, -first, axis=0), np.roll(gates, -first, axis=0))

@@ -4,8 +4,9 @@ import numpy as np
 
 from raycar_gym.world import loop
 from raycar_gym.world.grid import Grid, check_size
-from raycar_gym.world.simplify import ring_segments, simplify_ring
+from raycar_gym.world.simplify import GatedRing, ring_segments, simplify_rings
 
+_CORNER = 0.8  # radians of turn that make a vertex a corner to keep
 _MARGIN = 10  # cells of wall around the road
 
 
@@ -35,14 +36,16 @@ def road_outline(centerline: np.ndarray, widths: np.ndarray) -> np.ndarray:
             area = loop.signed_area(points)
             if abs(area) > cell**2:
                 rings.append(points if (area > 0) == (number == 0) else points[::-1])
-    return ring_segments([_straighten(ring, 0.45 * cell) for ring in rings])
+    tolerance = 0.45 * cell
+    gated = [_set_gates(ring, tolerance) for ring in rings]
+    return ring_segments(simplify_rings(gated, price=10 * tolerance**2, narrowing=0.2))
 
 
-def _straighten(ring: np.ndarray, tolerance: float) -> np.ndarray:
+def _set_gates(ring: np.ndarray, tolerance: float) -> GatedRing:
     sharpness = np.abs(loop.turns(ring))
-    gates = loop.normals(ring) * tolerance * (sharpness < 0.8)[:, None]
+    gates = loop.normals(ring) * tolerance * (sharpness < _CORNER)[:, None]
     first = int(sharpness.argmax())
-    return simplify_ring(np.roll(ring, -first, 0), np.roll(gates, -first, 0), 10 * tolerance**2)
+    return GatedRing(np.roll(ring, -first, axis=0), np.roll(gates, -first, axis=0))
 
 
 def rasterise(outline: np.ndarray, resolution: float) -> Grid:

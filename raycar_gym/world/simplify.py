@@ -6,22 +6,55 @@ price for each segment. Vertices may leave the original ring, so chords straddle
 of all cutting inside it: that takes fewer segments than Douglas-Peucker, and has no bias.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from raycar_gym.support.jit import allocating_kernel
 
-_VERTEX_PLACES = (0.0, -0.55, 0.55)  # along a gate, whose ends are at -1 and 1
+_VERTEX_PLACES = (0.0, -0.45, 0.45)  # along a gate, whose ends are at -1 and 1
 _LONGEST_RUN = 600  # points under one segment; keeps the search linear in the ring's length
 
 
-def simplify_ring(points: np.ndarray, gates: np.ndarray, price: float) -> np.ndarray:
-    """The (M, 2) vertices of a simpler ring.
+class GatedRing(NamedTuple):
+    """A closed ring, its first point not repeated. Simplifying keeps the first point."""
+
+    points: np.ndarray  # (N, 2)
+    gates: np.ndarray  # (N, 2) from each point to the left end of its gate; zero pins the point
+
+
+def simplify_rings(rings: list[GatedRing], price: float, narrowing: float) -> list[np.ndarray]:
+    """The (M, 2) vertices of each simpler ring.
 
     Args:
-        points: (N, 2) closed ring, the first point not repeated. The first point is kept.
-        gates: (N, 2) from each point to the left end of its gate. Zero pins the point.
+        rings: Rings that do not cross.
         price: The summed squared error that one more segment must save.
+        narrowing: Rings that come to cross are done again, with gates scaled by this.
     """
+    simpler = [_simplify(*ring, price) for ring in rings]
+    for number in _crossing(simpler):
+        points, gates = rings[number]
+        simpler[number] = _simplify(points, gates * narrowing, price)
+    return simpler
+
+
+def _crossing(rings: list[np.ndarray]) -> np.ndarray:
+    """The numbers of the rings that cross themselves or another."""
+    import shapely
+
+    owner = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
+    edges = shapely.linestrings(_edges(rings).reshape(-1, 2, 2))
+    return np.unique(owner[shapely.STRtree(edges).query(edges, predicate="crosses")])
+
+
+def _edges(rings: list[np.ndarray]) -> np.ndarray:
+    edges = [np.hstack([ring, np.roll(ring, -1, axis=0)]) for ring in rings]
+    return np.vstack([np.empty((0, 4)), *edges])
+
+
+def _simplify(points: np.ndarray, gates: np.ndarray, price: float) -> np.ndarray:
+    if not gates.any():
+        return points
     path = np.vstack([points, points[:1]]) - points[0]
     gates = np.vstack([(0.0, 0.0), gates[1:], (0.0, 0.0)])
     places = path[:, None] + np.array(_VERTEX_PLACES)[:, None] * gates[:, None]
@@ -35,8 +68,7 @@ def simplify_ring(points: np.ndarray, gates: np.ndarray, price: float) -> np.nda
 
 def ring_segments(rings: list[np.ndarray]) -> np.ndarray:
     """(M, 2) closed rings -> (S, 4) float32 x0, y0, x1, y1, chained in order."""
-    edges = [np.hstack([ring, np.roll(ring, -1, axis=0)]) for ring in rings]
-    segments = np.vstack([np.empty((0, 4)), *edges]).astype(np.float32)
+    segments = _edges(rings).astype(np.float32)
     return segments[(segments[:, :2] != segments[:, 2:]).any(axis=1)]
 
 

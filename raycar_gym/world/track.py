@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from raycar_gym.world.ground import Ground
     from raycar_gym.world.index import SegmentIndex
 
-_VERSION = 1
+_VERSION = 2
 
 
 class Track:
@@ -67,6 +68,11 @@ class Track:
         """Whether there is a lap to drive. If not, cars roam freely."""
         return len(self.centerline) > 0
 
+    @property
+    def direction(self) -> str:
+        """Which way a circuit is driven: "clockwise" or "counter-clockwise"."""
+        return "clockwise" if loop.signed_area(self.centerline) < 0 else "counter-clockwise"
+
     @cached_property
     def length(self) -> float:
         """Metres in a lap of the centreline; 0 in free roam."""
@@ -84,9 +90,8 @@ class Track:
             places = self.centerline if self.is_circuit else self.start_poses[:, :2]
             return trace_outline(self._map, seen_from=places)
         road = self.centerline, self.widths
-        return cached_arrays("road", (_VERSION, *road), lambda: {"walls": road_outline(*road)})[
-            "walls"
-        ]
+        made = cached_arrays("road", (_VERSION, *road), lambda: {"walls": road_outline(*road)})
+        return made["walls"]
 
     @cached_property
     def index(self) -> SegmentIndex:
@@ -103,7 +108,7 @@ class Track:
     @cached_property
     def wall_height(self) -> float:
         """Metres that the walls are seen to stand above the ground."""
-        full_size = self._map is None and np.median(self.widths.sum(axis=1)) > 6
+        full_size = self.is_circuit and np.median(self.widths.sum(axis=1)) > 6
         return 2.0 if full_size else 0.5
 
     @cached_property
@@ -113,6 +118,15 @@ class Track:
             return self._map.bounds
         ends = self.outline.reshape(-1, 2)
         return (*(ends.min(axis=0) - 0.5).tolist(), *(ends.max(axis=0) + 0.5).tolist())
+
+    def rerouted(self, first: int, reverse: bool) -> Track:
+        """The same circuit with its start line at point `first`, and perhaps driven backwards."""
+        way = -1 if reverse else 1
+        order = (first + way * np.arange(len(self.centerline))) % len(self.centerline)
+        track = copy.copy(self)
+        track.centerline = self.centerline[order]
+        track.widths = np.ascontiguousarray(self.widths[order, ::way])
+        return track
 
 
 def _table(name: str, values: np.ndarray | None, columns: int) -> np.ndarray:

@@ -1,0 +1,109 @@
+"""A picture of what was understood of a track."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.transforms import Affine2D
+
+from raycar_gym.support.errors import choose
+from raycar_gym.support.files import PathLike, atomic_path
+from raycar_gym.world import loop
+from raycar_gym.world.ground import Ground
+from raycar_gym.world.track import Track
+
+_FREE, _WALL, _UNKNOWN = "#ffffff", "#565d66", "#d5d9de"
+_LINE, _START, _NARROWEST, _SLIPPERY = "#1668c9", "#14934a", "#e0401f", "#00b7d4"
+
+
+def save_track_picture(track: Track, path: PathLike) -> None:
+    """Draw the walls, unknown space, ground, and the lap or the places where free roam starts."""
+    choose("picture format", Path(path).suffix.lower(), (".png", ".jpg", ".jpeg", ".svg", ".pdf"))
+    low, high = _view(track)
+    width, height = high - low
+    figure = Figure(figsize=(9, np.clip(8 * height / width, 3, 9) + 1.2), layout="constrained")
+    axes = figure.subplots()
+    draw_track(axes, track)
+    summary = f"{track.length:.1f} m, {track.direction}" if track.is_circuit else "free roam"
+    axes.set_title(f"{track.name}: {summary}", parse_math=False)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+
+    patches = [Patch(color=_WALL, label="wall"), Patch(color=_UNKNOWN, label="unknown")]
+    if track.ground is not None:
+        patches += _draw_ground(axes, track, track.ground)
+    handles = [*patches, *axes.get_legend_handles_labels()[0]]
+    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, dpi=120)
+
+
+def draw_track(axes: Axes, track: Track) -> None:
+    """Draw a track's map and route, in world metres."""
+    grid = track.grid
+    x, y, yaw = grid.origin
+    rows, columns = grid.occupied.shape
+    stride = max(rows, columns) // 3000 + 1
+    axes.imshow(
+        grid.occupied[::stride, ::stride].astype(np.uint8) + grid.unknown[::stride, ::stride],
+        cmap=ListedColormap([_FREE, _WALL, _UNKNOWN]),
+        vmin=0,
+        vmax=2,
+        origin="lower",
+        extent=(0, columns * grid.resolution, 0, rows * grid.resolution),
+        interpolation_stage="rgba",
+        transform=Affine2D().rotate(yaw).translate(x, y) + axes.transData,
+    )
+    axes.add_collection(LineCollection(list(track.outline.reshape(-1, 2, 2)), color="k", lw=0.6))
+    if track.is_circuit:
+        _draw_lap(axes, track)
+    else:
+        yaws = track.start_poses[:, 2]
+        _draw_arrows(axes, track.start_poses[:, :2], np.c_[np.cos(yaws), np.sin(yaws)], _START)
+        axes.plot(*track.start_poses[:, :2].T, ".", color=_START, ms=3, label="starts")
+    low, high = _view(track)
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+
+
+def _view(track: Track) -> tuple[np.ndarray, np.ndarray]:
+    points = np.vstack([track.outline[:, :2], track.centerline, track.start_poses[:, :2]])
+    margin = 0.5 + 0.02 * np.ptp(points, axis=0).max()
+    return points.min(axis=0) - margin, points.max(axis=0) + margin
+
+
+def _draw_lap(axes: Axes, track: Track) -> None:
+    line = track.centerline
+    axes.plot(*np.vstack([line, line[:1]]).T, color=_LINE, lw=1, label="centreline")
+    marked = np.linspace(0, len(line), 14, endpoint=False).astype(int)
+    _draw_arrows(axes, line[marked], loop.tangents(line)[marked], _LINE)
+    across = track.widths.sum(axis=1)
+    narrowest = int(across.argmin())
+    for point, colour, label in (
+        (narrowest, _NARROWEST, f"narrowest, {across[narrowest]:.2f} m"),
+        (0, _START, "start"),
+    ):
+        ends = line[point] + np.outer(track.widths[point] * (-1, 1), loop.normals(line)[point])
+        axes.plot(*ends.T, color=colour, lw=5 if colour == _NARROWEST else 2.5, label=label)
+
+
+def _draw_arrows(axes: Axes, points: np.ndarray, directions: np.ndarray, colour: str) -> None:
+    size = {"units": "inches", "scale": 8, "width": 0.014, "headwidth": 6, "headlength": 7}
+    axes.quiver(*points.T, *directions.T, color=colour, pivot="mid", zorder=3, **size)
+
+
+def _draw_ground(axes: Axes, track: Track, ground: Ground) -> list[Patch]:
+    rows, columns = ground.height.shape
+    x = ground.origin[0] + ground.spacing * np.arange(columns)
+    y = ground.origin[1] + ground.spacing * np.arange(rows)
+    off_road = ~track.grid.is_free(np.stack(np.meshgrid(x, y), axis=-1))
+    heights = np.ma.masked_array(ground.height, off_road)
+    shading = axes.pcolormesh(x, y, heights, cmap="YlOrBr", rasterized=True)
+    axes.figure.colorbar(shading, ax=axes, label="height (m)", shrink=0.7)
+    slippery = (ground.friction < 0.99) & ~off_road
+    if not slippery.any():
+        return []
+    axes.contourf(x, y, slippery, levels=[0.5, 1], colors=_SLIPPERY, alpha=0.5)
+    return [Patch(color=_SLIPPERY, alpha=0.5, label="low grip")]
