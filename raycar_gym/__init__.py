@@ -16,6 +16,7 @@ _HOMES = {
     "load_driver": "raycar_gym.drivers.registry",
     "load_map": "raycar_gym.world.loading",
     "load_track": "raycar_gym.world.loading",
+    "save_track": "raycar_gym.world.export",
 }
 
 __all__ = list(_HOMES)

@@ -17,6 +17,7 @@ from raycar_gym.support.errors import Notice, RayCarError
 COMMANDS: dict[str, str] = {
     "train": "train:train",
     "export": "export:export",
+    "track": "track:app",
 }
 
 
