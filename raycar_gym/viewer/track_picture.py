@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.transforms import Affine2D
@@ -16,7 +16,7 @@ from raycar_gym.world import loop
 from raycar_gym.world.ground import Ground
 from raycar_gym.world.track import Track
 
-_FREE, _WALL, _UNKNOWN = "#ffffff", "#565d66", "#d5d9de"
+_FREE, _WALL, _UNKNOWN = "#ffffff00", "#565d66", "#d5d9de"
 _LINE, _START, _NARROWEST, _SLIPPERY = "#1668c9", "#14934a", "#e0401f", "#00b7d4"
 
 
@@ -71,7 +71,10 @@ def draw_track(axes: Axes, track: Track) -> None:
 def _view(track: Track) -> tuple[np.ndarray, np.ndarray]:
     points = np.vstack([track.outline[:, :2], track.centerline, track.start_poses[:, :2]])
     margin = 0.5 + 0.02 * np.ptp(points, axis=0).max()
-    return points.min(axis=0) - margin, points.max(axis=0) + margin
+    low, high = np.reshape(track.grid.bounds, (2, 2))
+    return np.maximum(points.min(axis=0) - margin, low), np.minimum(
+        points.max(axis=0) + margin, high
+    )
 
 
 def _draw_lap(axes: Axes, track: Track) -> None:
@@ -99,11 +102,13 @@ def _draw_ground(axes: Axes, track: Track, ground: Ground) -> list[Patch]:
     x = ground.origin[0] + ground.spacing * np.arange(columns)
     y = ground.origin[1] + ground.spacing * np.arange(rows)
     off_road = ~track.grid.is_free(np.stack(np.meshgrid(x, y), axis=-1))
-    heights = np.ma.masked_array(ground.height, off_road)
-    shading = axes.pcolormesh(x, y, heights, cmap="YlOrBr", rasterized=True)
+    heights = ground.height if off_road.all() else ground.height[~off_road]
+    scale = Normalize(heights.min(), heights.max())
+    shading = axes.pcolormesh(x, y, ground.height, cmap="YlOrBr", norm=scale, zorder=-2)
+    shading.set_rasterized(True)
     axes.figure.colorbar(shading, ax=axes, label="height (m)", shrink=0.7)
-    slippery = (ground.friction < 0.99) & ~off_road
+    slippery = ground.friction < 0.99
     if not slippery.any():
         return []
-    axes.contourf(x, y, slippery, levels=[0.5, 1], colors=_SLIPPERY, alpha=0.5)
+    axes.contourf(x, y, slippery, levels=[0.5, 1], colors=_SLIPPERY, alpha=0.5, zorder=-1)
     return [Patch(color=_SLIPPERY, alpha=0.5, label="low grip")]

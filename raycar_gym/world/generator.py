@@ -15,9 +15,11 @@ from raycar_gym.world.line_fit import SPACING
 from raycar_gym.world.relief import ground_along
 from raycar_gym.world.track import Track
 
-_VERSION = 2
+_VERSION = 4
 _NARROWEST, _WIDEST = 1.1, 3.0  # m
-_LENGTHS = {"circuit": (60, 320), "hall": (22, 90), "hilly": (60, 130)}  # m
+_THINNEST_WALL = 0.25  # m
+_LENGTHS = {"circuit": (60, 320), "hall": (16, 90), "hilly": (60, 130)}  # m
+_RECESSES = ((2, 0.5, 0.12), (14, 1.5, 0.9), (40, 6, 1.6))  # m: between, longest, deepest
 
 
 class GeneratorSettings(Settings):
@@ -53,7 +55,7 @@ def _draw_road(settings: GeneratorSettings) -> dict[str, np.ndarray]:
     wide = min(width * (1 + swell), max(width, _WIDEST))
 
     # A narrow road needs rounder corners, to leave room for the car's turning circle.
-    thinnest_wall = 1.0 if settings.hilly else 0.25
+    thinnest_wall = 1.0 if settings.hilly else _THINNEST_WALL  # hills need room to slope
     limits = Limits(radius=max(0.6, 1.5 - narrow / 2), gap=wide + thinnest_wall)
     line = round_corners(grow_plan(rng, length, limits, hall), SPACING, limits.radius)
     assert line is not None  # the plan was checked as it grew
@@ -65,11 +67,27 @@ def _draw_road(settings: GeneratorSettings) -> dict[str, np.ndarray]:
     if hall:
         openness += np.column_stack([_waves(rng, len(line), 4) - 0.5 for _ in range(2)]) * 0.8
     widths = (narrow + (wide - narrow) * openness.clip(0, 1)) / 2
-    if hall:  # recesses a hand deep, like doorways and the joints between barriers
-        recessed = np.column_stack([_waves(rng, len(line), 2) > 0.75 for _ in range(2)])
-        widths = np.minimum(widths + recessed * rng.uniform(0.03, 0.15), wide / 2 + 0.05)
+    if hall:
+        widths = _add_recesses(rng, line, widths)
     road = {"centerline": line, "widths": widths}
     return road | {"profile": draw_profile(rng, line, widths)} if settings.hilly else road
+
+
+def _add_recesses(rng: np.random.Generator, line: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Widen a hall by notches, doorways and bays, wherever the wall is thick enough for them."""
+    from scipy.spatial import KDTree
+
+    depth = np.zeros_like(widths)
+    for every, longest, deepest in _RECESSES:
+        for _ in range(rng.poisson(len(line) * SPACING / every * rng.uniform(0, 2))):
+            span = max(round(longest * rng.uniform(0.3, 1) / SPACING), 1)
+            at = (rng.integers(len(line)) + np.arange(span)) % len(line), rng.integers(2)
+            depth[at] = np.maximum(depth[at], deepest * rng.uniform(0.3, 1))
+
+    # A recess stays on its own side of the line midway to any other stretch.
+    reach = widths + depth + _THINNEST_WALL
+    ends = line[:, None] + loop.normals(line)[:, None] * (reach * (-1, 1))[..., None]
+    return widths + depth * (KDTree(line).query(ends)[0] > reach - 0.02)
 
 
 def _waves(rng: np.random.Generator, count: int, sigma: float) -> np.ndarray:

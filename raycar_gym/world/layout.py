@@ -92,6 +92,9 @@ def grow_plan(rng: np.random.Generator, length: float, limits: Limits, square: b
         trial = np.insert(plan, edge + 1, np.column_stack([added, radii]), axis=0)
         if (lap := lap_length(trial, limits)) and lap < 1.1 * length:
             plan, reached, wanted = trial, lap, wanted - 1
+    if reached < 0.9 * length:  # no more features would fit
+        larger = plan * (length / reached)
+        return larger if lap_length(larger, limits) else plan
     return plan
 
 

@@ -90,7 +90,10 @@ def lines_beside(path: Path) -> Iterator[tuple[Path, bool]]:
         file.stem.lower().replace("-", "_"): file
         for file in files_in(path.parent, (".csv", ".tsv"))
     }
-    names = dict.fromkeys(name.lower().replace("-", "_") for name in (path.stem, path.stem.removesuffix("_map"), map_name(path)))
+    names = dict.fromkeys(
+        name.lower().replace("-", "_")
+        for name in (path.stem, path.stem.removesuffix("_map"), map_name(path))
+    )
     for kind in _LINE_KINDS:
         for name in names:
             if f"{name}_{kind}" in tables:
