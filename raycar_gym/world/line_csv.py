@@ -23,7 +23,12 @@ _SIDES = {
     for before, after in ((word, ""), ("", word))
 }
 _ROLES = {
-    **{"x": "x", "y": "y", "width": "width", "wr": "right", "wl": "left", **_SIDES},
+    "x": "x",
+    "y": "y",
+    "width": "width",
+    "wr": "right",
+    "wl": "left",
+    **_SIDES,
     **dict.fromkeys(("z", "height", "elevation", "altitude"), "height"),
     **dict.fromkeys(("bank", "banking"), "bank"),
     **dict.fromkeys(("friction", "grip", "mu"), "friction"),
@@ -31,7 +36,11 @@ _ROLES = {
 _FILLERS = {"tr", "track", "ref", "pos", "position", "pose", "field", "coord", "angle", "iqp"}
 _UNITS = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "rad"), 1.0),
-    **{"mm": 0.001, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "deg": math.pi / 180},
+    "mm": 0.001,
+    "cm": 0.01,
+    "km": 1000.0,
+    "ft": 0.3048,
+    "deg": math.pi / 180,
 }
 _FLAT = {"height": 0.0, "bank": 0.0, "friction": 1.0}
 
