@@ -1,5 +1,6 @@
 """A Gymnasium environment for driving by range sensing."""
 
+from raycar_gym.registration import register_ids as _register_ids
 from raycar_gym.support.lazy import exports
 
 _HOMES = {
@@ -16,8 +17,13 @@ _HOMES = {
     "load_driver": "raycar_gym.drivers.registry",
     "load_map": "raycar_gym.world.loading",
     "load_track": "raycar_gym.world.loading",
+    "make_parallel": "raycar_gym.making",
+    "make_sb3_vec": "raycar_gym.making",
+    "State": "raycar_gym.race.state",
     "save_track": "raycar_gym.world.export",
 }
 
 __all__ = list(_HOMES)
 __getattr__ = exports(__name__, _HOMES)
+
+_register_ids()

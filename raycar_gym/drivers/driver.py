@@ -19,6 +19,12 @@ class Driver:
     env_options: Mapping[str, Any] = {}
     """The options that its env is made with: the sensor and the action mode that it needs."""
 
+    memory: np.ndarray = np.empty(0)
+    """(N, ...) all that it carries from one step to the next, changed in place after `start`.
+
+    An env's saved state includes the memory of its opponents.
+    """
+
     def start(self, seats: Any) -> None:
         """Get ready to drive the cars of `env.unwrapped.seats`, or refuse with an `InputError`."""
 

@@ -1,0 +1,97 @@
+"""What all the adapters share."""
+
+import reprlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from raycar_gym.env.settings import RENDER_MODES, EnvSettings
+from raycar_gym.race.arena import INFO_KEYS, REPORT, TERMS
+from raycar_gym.race.race import Field, Race
+from raycar_gym.race.seats import Seats
+from raycar_gym.race.state import State
+from raycar_gym.support.errors import InputError
+from raycar_gym.world.track import Track
+
+_FIELDS = REPORT.names or ()
+_REWARD, _TERMINATED, _TRUNCATED = map(_FIELDS.index, ("reward", "terminated", "truncated"))
+
+
+class RaceAdapter:
+    """Holds a `Race`, and offers the attributes that every env has."""
+
+    def __init__(self, settings: EnvSettings, worlds: int, players: int, field: Field) -> None:
+        self.settings, self.render_mode = settings, settings.render_mode
+        self.metadata = {"render_modes": RENDER_MODES, "render_fps": settings.control_hz}
+        self.race = Race(settings, worlds, players, field)
+        weights = [getattr(settings.reward, term) for term in TERMS]
+        self._terms = {term: k for k, term in enumerate(TERMS) if weights[k]}
+
+    @property
+    def tracks(self) -> Sequence[Track]:
+        """Every track that the env draws from. `info["track"]` is an index into it."""
+        return self.race.tracks
+
+    @property
+    def track(self) -> Track:
+        """The track that the first world is on now."""
+        return self.race.tracks[self.race.scene.track_of[0]]
+
+    @property
+    def scan_angles(self) -> np.ndarray:
+        """(B,) radians from the scanner's heading, from right to left."""
+        return self.race.observer.layout.scan_angles.copy()
+
+    @property
+    def seats(self) -> Seats:
+        """What a `Driver` needs to start."""
+        return self.race.observer.seats
+
+    def get_state(self) -> State:
+        """A snapshot from which `set_state` repeats the future."""
+        return self.race.get_state()
+
+    def set_state(self, state: State) -> None:
+        self.race.set_state(state)
+
+    def _observation_space(self) -> spaces.Space[Any]:
+        layout = self.race.observer.layout
+        low = np.full(layout.size, -1, np.float32)
+        low[layout.scan] = 0
+        return spaces.Box(low, np.ones_like(low))
+
+    def _outcome(self, report: np.void) -> tuple[float, bool, bool, dict[str, Any]]:
+        """One car's reward, terminated, truncated and info, as plain Python values."""
+        values = report.item()
+        info = dict(zip(INFO_KEYS, values, strict=False))
+        terms = values[-1].tolist()
+        info["reward_terms"] = {term: terms[k] for term, k in self._terms.items()}
+        return values[_REWARD], values[_TERMINATED], values[_TRUNCATED], info
+
+
+def action_space() -> spaces.Box:
+    return spaces.Box(-1, 1, (2,), np.float32)
+
+
+def checked_actions(actions: object, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        array = np.asarray(actions)
+    except (TypeError, ValueError):
+        array = np.array(None)
+    if array.dtype.kind not in "fiu":
+        raise InputError(
+            f"An action must be numbers of shape {shape}, not {reprlib.repr(actions)}."
+        )
+    if array.shape != shape:
+        raise InputError(
+            f"An action must have shape {shape}, for steer and throttle, not {array.shape}."
+        )
+    return array
+
+
+def checked_seed(seed: object) -> int | None:
+    if seed is None or (isinstance(seed, int | np.integer) and seed >= 0):
+        return None if seed is None else int(seed)
+    raise InputError(f"A seed must be a whole number, 0 or more, not {seed!r}.")

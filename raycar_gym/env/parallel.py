@@ -1,0 +1,80 @@
+"""A race as a PettingZoo parallel env."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed
+from raycar_gym.env.settings import EnvSettings
+from raycar_gym.race.race import Field
+from raycar_gym.race.state import State
+from raycar_gym.support.errors import InputError, choose
+
+PerCar = dict[str, Any]
+
+
+class RayCarParallelEnv(RaceAdapter, ParallelEnv):
+    """Each of the agents "car_0", "car_1", ... acts, observes and is paid as in `RayCarEnv`.
+
+    A car that crashes or finishes leaves `agents` and the track, and the others race on.
+    """
+
+    def __init__(self, settings: EnvSettings, cars: int, field: Field = ()) -> None:
+        super().__init__(settings, 1, cars, field)
+        self.metadata["name"] = "raycar_race_v0"
+        self.possible_agents = [f"car_{seat}" for seat in range(cars)]
+        self.agents: list[str] = []
+        self.observation_spaces = {name: self._observation_space() for name in self.possible_agents}
+        self.action_spaces = {name: action_space() for name in self.possible_agents}
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> tuple[PerCar, PerCar]:
+        # PettingZoo's own API test passes {"options": 1}, and requires that it be taken.
+        options = {name: value for name, value in (options or {}).items() if name != "options"}
+        self.race.reset(None, [checked_seed(seed)], options)
+        self.agents = self.possible_agents.copy()
+        observations, *_, infos = self._per_car(self.race.observer.observe())
+        return observations, infos
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[PerCar, ...]:
+        for name in actions:
+            choose("agent", name, self.possible_agents)
+        batch = np.zeros((1, len(self.possible_agents), 2))
+        for name in self.agents:
+            if name not in actions:
+                raise InputError(f"{name} is still racing, but has no action.")
+            batch[0, self.possible_agents.index(name)] = checked_actions(actions[name], (2,))
+        outcome = self._per_car(self.race.step(batch))
+        self._drop_retired()
+        return outcome
+
+    def set_state(self, state: State) -> None:
+        super().set_state(state)
+        self._drop_retired()
+
+    def close(self) -> None:
+        self.race.close()
+
+    def _drop_retired(self) -> None:
+        reports = self.race.reports()
+        racing = ~(reports["terminated"] | reports["truncated"])
+        self.agents = [self.possible_agents[seat] for seat in np.flatnonzero(racing)]
+
+    def _per_car(self, observations: np.ndarray) -> tuple[PerCar, ...]:
+        """Observations, rewards, terminations, truncations and infos of the cars that just drove."""
+        reports, seats = self.race.reports(), map(self.possible_agents.index, self.agents)
+        rows = [(observations[seat], *self._outcome(reports[seat])) for seat in seats]
+        return tuple(
+            {name: row[part] for name, row in zip(self.agents, rows, strict=True)}
+            for part in range(5)
+        )

@@ -1,0 +1,52 @@
+"""The Gymnasium env: a batch of one."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed
+from raycar_gym.env.settings import EnvSettings
+from raycar_gym.race.race import Field
+
+
+class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
+    """Drive a raycast car round a track by range sensing.
+
+    ## Actions
+    Two float32 in [-1, 1]. The first steers, positive to the left. The second is the pedal: it
+    drives, or brakes and then reverses. With `action="speed"` it is a target speed instead, as a
+    share of the top speed.
+
+    ## Observations
+    One flat float32 array: the scan from right to left as range / `max_range`; forward speed,
+    sideways speed, yaw rate and steering angle; the last action; and whatever `observe` adds.
+    `seats.layout` says where each lies. With `cameras` it is the "vector" entry of a dict.
+
+    ## Rewards
+    A metre of progress along the centreline earns 1 and a collision costs 10. The option `reward`
+    weights these and other terms, and `info["reward_terms"]` itemises them.
+
+    ## Episode end
+    It terminates when the car hits a wall or an obstacle, overturns, or leaves the map. It is
+    truncated when the car has driven its `laps` or run out of time.
+    """
+
+    def __init__(self, settings: EnvSettings, field: Field = ()) -> None:
+        super().__init__(settings, 1, 1, field)
+        self.observation_space, self.action_space = self._observation_space(), action_space()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Begin an episode. `options` may give the `pose`, the `speed` and the `track`'s index."""
+        seed = checked_seed(seed)
+        self.race.reset(None, None if seed is None else [seed], options)
+        super().reset(seed=seed)
+        return self.race.observer.observe()[0], self._outcome(self.race.reports()[0])[3]
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observations = self.race.step(checked_actions(action, (2,)))
+        return observations[0], *self._outcome(self.race.reports()[0])
+
+    def close(self) -> None:
+        self.race.close()

@@ -1,0 +1,102 @@
+"""The native Gymnasium vector env."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed
+from raycar_gym.env.settings import VectorSettings
+from raycar_gym.race.arena import INFO_KEYS
+from raycar_gym.race.race import Field
+from raycar_gym.support.errors import InputError
+
+Infos = dict[str, Any]
+_MASK_KEYS = [f"_{key}" for key in INFO_KEYS]
+
+
+class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[misc]
+    """Many `RayCarEnv`s stepped as one. Env i with seed s + i equals a single env with that seed."""
+
+    def __init__(self, settings: VectorSettings, num_envs: int, field: Field = ()) -> None:
+        super().__init__(settings, num_envs, 1, field)
+        self.num_envs, self.autoreset_mode = num_envs, settings.autoreset_mode
+        self.metadata["autoreset_mode"] = settings.autoreset_mode
+        self.single_observation_space = self._observation_space()
+        self.single_action_space = action_space()
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Any, Infos]:
+        """Begin episodes: everywhere, or where `options["reset_mask"]` is true."""
+        options = dict(options or {})  # wrappers read the mask from the caller's dict afterwards
+        mask = self._checked_mask(options.pop("reset_mask", None))
+        seeds = self._seeds(seed)
+        self.race.reset(np.flatnonzero(mask), seeds, options)
+        super().reset(seed=seeds and seeds[0])
+        return self.race.observer.observe(), self._infos(self.race.reports(), mask)
+
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, Infos]:
+        actions = checked_actions(actions, (self.num_envs, 2))[:, None]
+        observations = self.race.step(actions, self.autoreset_mode is AutoresetMode.NEXT_STEP)
+        reports = self.race.reports()
+        rewards = reports["reward"].copy()
+        terminated, truncated = reports["terminated"].copy(), reports["truncated"].copy()
+        if (
+            self.autoreset_mode is AutoresetMode.SAME_STEP
+            and (done := terminated | truncated).any()
+        ):
+            infos = self._restart(done, observations, reports)
+        else:
+            infos = self._infos(reports, True)
+        return observations, rewards, terminated, truncated, infos
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self.race.close()
+
+    def _restart(self, done: np.ndarray, observations: np.ndarray, reports: np.ndarray) -> Infos:
+        """Begin the ended episodes again at once, and move their last step into the infos."""
+        worlds = np.flatnonzero(done)
+        last = np.full(self.num_envs, None, object)
+        last[worlds] = np.fromiter(observations[worlds], object, len(worlds))
+        self.race.reset(worlds)
+        observations[worlds] = self.race.observer.observe(worlds)
+        return self._infos(self.race.reports(), True) | {
+            "final_obs": last,
+            "_final_obs": done,
+            "final_info": self._infos(reports, done),
+            "_final_info": done.copy(),
+        }
+
+    def _infos(self, reports: np.ndarray, mask: np.ndarray | bool) -> Infos:
+        masks = iter(np.full((len(INFO_KEYS) + len(self._terms) + 1, self.num_envs), mask))
+        infos: Infos = {key: reports[key] for key in INFO_KEYS}
+        infos.update(zip(_MASK_KEYS, masks, strict=False))
+        terms = infos["reward_terms"] = {}
+        for term, k in self._terms.items():
+            terms[term], terms[f"_{term}"] = reports["terms"][:, k], next(masks)
+        infos["_reward_terms"] = next(masks)
+        return infos
+
+    def _seeds(self, seed: object) -> list[int | None] | None:
+        if not isinstance(seed, Sequence | np.ndarray):
+            first = checked_seed(seed)
+            return None if first is None else list(range(first, first + self.num_envs))
+        if len(seed) != self.num_envs:
+            raise InputError(f"A list of seeds needs {self.num_envs}, one an env, not {len(seed)}.")
+        return [checked_seed(each) for each in seed]
+
+    def _checked_mask(self, mask: object) -> np.ndarray:
+        mask = np.ones(self.num_envs, bool) if mask is None else np.asarray(mask)
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(
+                f"reset_mask must be {self.num_envs} bools, not {mask.dtype} of shape {mask.shape}."
+            )
+        return mask

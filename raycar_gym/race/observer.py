@@ -1,0 +1,116 @@
+"""The observations of some seats in every world: a function of the arena's state alone."""
+
+import numpy as np
+
+from raycar_gym.race.arena import Arena
+from raycar_gym.race.readings import EXTRAS, aim, read_basics
+from raycar_gym.race.seats import Layout, Seats
+from raycar_gym.race.settings import RaceSettings
+from raycar_gym.sensors.noise import corrupt
+from raycar_gym.sensors.scanners import make_scanner
+from raycar_gym.support.errors import InputError
+from raycar_gym.support.threads import split
+from raycar_gym.support.vectors import store_angles
+from raycar_gym.world.bodies import VIEW, Scene
+
+_MOUNT_DEPTH = 0.15  # of the hull's height under its top, so that scanners see each other's cars
+_NOISE_STRIDE = np.uint64(0xD1B54A32D192ED03)  # odd, so that each step has a stream of its own
+
+
+class Observer:
+    """Senses for the cars `cars` of each world.
+
+    Attributes:
+        rows: (N, 2) int32 the world and car of each observation.
+        splits: Whether several threads may `fill` different rows at once.
+        held: (N, B) the last scans, if they are refreshed less often than the cars are controlled.
+    """
+
+    def __init__(self, arena: Arena, scene: Scene, settings: RaceSettings, cars: slice) -> None:
+        if "track" in settings.observe and not all(track.is_circuit for track in scene.tracks):
+            raise InputError("observe: 'track' needs a circuit, and this map is for free roam.")
+        self._arena, self._settings = arena, settings
+        self.layout = Layout(settings)
+        self.seats = Seats(settings, self.layout, arena.reports[:, cars], scene.tracks)
+        everyone = np.moveaxis(np.indices(arena.reports.shape, np.int32), 0, -1)
+        self.rows = np.ascontiguousarray(everyone[:, cars].reshape(-1, 2))
+        self.per_world = len(self.rows) // len(everyone)
+
+        self._mount = _mount(settings)
+        self._interval = _refresh_interval(settings)
+        self._views = np.zeros(len(self.rows), VIEW)
+        self._ranges = np.zeros((len(self.rows), len(self.layout.scan_angles)), np.float32)
+        self.held = np.zeros_like(self._ranges[: len(self.rows) * (self._interval > 1)])
+        self._is_noisy = settings.scan_noise > 0 or settings.scan_dropout > 0
+        self.splits = settings.backend == "sweep"
+        self.scanner = make_scanner(settings, scene, arena.physics.walls, settings.threads)
+
+    def allocate(self, rows: int | None = None) -> np.ndarray:
+        return np.empty((len(self.rows) if rows is None else rows, self.layout.size), np.float32)
+
+    def observe(self, chosen: np.ndarray | None = None) -> np.ndarray:
+        """(N, D) fresh observations of all the rows, or of those whose indices are `chosen`."""
+        rows = self.rows if chosen is None else self.rows[chosen]
+        out = self.allocate(len(rows))
+        threads = self._settings.threads if self.splits and chosen is None else 1
+        split(lambda start, stop: self.fill(out, rows, start, stop), len(rows), threads)
+        return out
+
+    def fill(self, out: np.ndarray, rows: np.ndarray, start: int, stop: int) -> None:
+        """Write the observations of `rows[start:stop]` to the same rows of `out`."""
+        physics, rows, out = self._arena.physics, rows[start:stop], out[start:stop]
+        views, ranges = self._views[start:stop], self._ranges[start:stop]
+        aim(physics.cars, self._arena.racers, rows, self._mount, views)
+        if self._interval == 1:
+            self._scan(rows, views, ranges)
+        else:
+            self._scan_if_due(rows, views, ranges)
+        read_basics(physics.model, physics.cars, rows, ranges, self.layout.max_range, out)
+        for name, part in self.layout.extras.items():
+            EXTRAS[name][1](self._arena, rows, out, part.start)
+
+    def look(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """One row's (1,) VIEW and its (B,) ranges in metres, for pictures."""
+        scan = self.observe(np.array([row]))[0, self.layout.scan]
+        return self._views[:1].copy(), scan * self.layout.max_range
+
+    def close(self) -> None:
+        self.scanner.close()
+
+    def _scan(self, rows: np.ndarray, views: np.ndarray, ranges: np.ndarray) -> None:
+        self.scanner.scan(views, ranges)
+        if self._is_noisy:
+            settings, (worlds, cars) = self._settings, rows.T
+            steps = self._arena.worlds["steps"][worlds].astype(np.uint64)
+            streams = self._arena.racers["noise_seed"][worlds, cars] + steps * _NOISE_STRIDE
+            noise = settings.scan_noise, settings.scan_dropout, settings.max_range
+            corrupt(ranges, streams.reshape(-1, 1), *noise)
+
+    def _scan_if_due(self, rows: np.ndarray, views: np.ndarray, ranges: np.ndarray) -> None:
+        places = rows[:, 0] * self.per_world + rows[:, 1] - self.rows[0, 1]
+        due = self._arena.worlds["steps"][rows[:, 0]] % self._interval == 0
+        if due.any():
+            fresh = ranges[: due.sum()]
+            self._scan(rows[due], views[due], fresh)
+            self.held[places[due]] = fresh
+        ranges[:] = self.held[places]
+
+
+def _mount(settings: RaceSettings) -> np.ndarray:
+    """(7,) the scanner's position and quaternion in the car's frame."""
+    mount, (bottom, top) = settings.mount, settings.car.hull[:, 2]
+    usual_z = top - _MOUNT_DEPTH * (top - bottom) - settings.car.centre_of_mass[2]
+    pose = np.array([mount.x, mount.y, usual_z if mount.z is None else mount.z, 0, 0, 0, 1])
+    store_angles(pose[3:], mount.roll, mount.pitch, mount.yaw)
+    return pose
+
+
+def _refresh_interval(settings: RaceSettings) -> int:
+    """Control steps from one scan to the next."""
+    steps = settings.control_hz / (settings.depth.refresh_hz or settings.control_hz)
+    if round(steps) < 1 or abs(steps - round(steps)) > 0.01:
+        raise InputError(
+            f"depth: refresh_hz={settings.depth.refresh_hz:g} must be control_hz="
+            f"{settings.control_hz:g} divided by a whole number."
+        )
+    return round(steps)

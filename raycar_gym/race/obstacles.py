@@ -1,0 +1,103 @@
+"""Standing the obstacles of a world on its track."""
+
+import math
+
+import numpy as np
+
+from raycar_gym.race.arena import Arena
+from raycar_gym.support.chance import index_below, uniform
+from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.vectors import store, store_rotation
+from raycar_gym.vehicle.state import Record
+from raycar_gym.world.bodies import ABSENT
+from raycar_gym.world.course import point_at, pose_at
+from raycar_gym.world.footprints import distance_to, radius
+from raycar_gym.world.ground import surface
+from raycar_gym.world.index import inside_wall
+from raycar_gym.world.proximity import wall_distance
+
+SPACING = 5.0  # car lengths from a random obstacle to any other, and to any car at the start
+_TRIES = 200
+
+
+@inline
+def settle_fixed_obstacles(arena: Arena, world: int) -> None:
+    """Rest the fixed obstacles on this track's ground, and clear the random ones away."""
+    for k in range(len(arena.obstacles)):
+        body, pattern = _body(arena, world, k), arena.obstacles[k]
+        body.shape = ABSENT
+        if k < arena.rules[0].fixed_obstacles:
+            yaw = math.atan2(pattern.rotation[1, 0], pattern.rotation[0, 0])
+            x, y = np.float64(pattern.position[0]), np.float64(pattern.position[1])
+            stand(arena, world, k, x, y, np.float64(yaw))
+
+
+@kernel
+def scatter_obstacles(arena: Arena, world: int) -> None:
+    """Give each random obstacle a place that leaves a way past it. One that finds none is left out."""
+    stream = arena.worlds[world].stream
+    for k in range(arena.rules[0].fixed_obstacles, len(arena.obstacles)):
+        for _ in range(_TRIES):
+            x, y, has_way_past = _draw_place(arena, world, radius(arena.obstacles[k]))
+            if has_way_past and _is_apart(arena, world, x, y):
+                stand(arena, world, k, x, y, uniform(stream, -math.pi, math.pi))
+                break
+
+
+@kernel
+def stand(arena: Arena, world: int, k: int, x: float, y: float, yaw: float) -> None:
+    """Put obstacle k on the ground."""
+    body, pattern = _body(arena, world, k), arena.obstacles[k]
+    below = surface(arena.physics.grounds, arena.physics.track_of[world], x, y)[0]
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    body.shape = pattern.shape
+    store(body.half_size, (pattern.half_size[0], pattern.half_size[1], pattern.half_size[2]))
+    store(body.position, (x, y, below + pattern.half_size[2]))
+    store_rotation(body.rotation, ((cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0)))
+
+
+@inline
+def _body(arena: Arena, world: int, k: int) -> Record:
+    return arena.physics.bodies[world, arena.physics.cars.shape[1] + k]
+
+
+@inline
+def _draw_place(arena: Arena, world: int, size: float) -> tuple[float, float, bool]:
+    courses, stream = arena.courses, arena.worlds[world].stream
+    track, gap = arena.physics.track_of[world], arena.rules[0].obstacle_gap
+    lap = courses.laps[track]
+    if lap.length == 0:
+        place = courses.points[lap.first + index_below(stream, lap.count)]
+        x, y = np.float64(place.x), np.float64(place.y)
+        return x, y, _has_room(arena, track, x, y, size + gap)
+
+    station = uniform(stream, 0.0, lap.length)
+    road = courses.points[point_at(courses, track, station)]
+    offset = uniform(stream, size - road.right, road.left - size)
+    wider_side = 1.0 if road.left - offset > road.right + offset else -1.0
+    x, y, _ = pose_at(courses, track, station, offset)
+    way_x, way_y, _ = pose_at(courses, track, station, offset + wider_side * (size + gap / 2))
+    # Widths in a CSV are only claims, so the walls themselves are asked.
+    fits = _has_room(arena, track, x, y, size) and _has_room(arena, track, way_x, way_y, gap / 2)
+    return x, y, fits
+
+
+@inline
+def _has_room(arena: Arena, track: int, x: float, y: float, room: float) -> bool:
+    walls = arena.physics.walls
+    return not inside_wall(walls, track, x, y) and wall_distance(walls, track, x, y) >= room
+
+
+@inline
+def _is_apart(arena: Arena, world: int, x: float, y: float) -> bool:
+    physics = arena.physics
+    apart = SPACING * 2 * physics.model[0].half_size[0]
+    for seat in range(physics.cars.shape[1]):
+        position = physics.cars[world, seat].position
+        if math.hypot(position[0] - x, position[1] - y) < apart:
+            return False
+    for k in range(len(arena.obstacles)):
+        body = _body(arena, world, k)
+        if body.shape != ABSENT and distance_to(body, x, y) < apart + radius(body):
+            return False
+    return True

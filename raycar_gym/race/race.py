@@ -1,0 +1,188 @@
+"""A batch of races: the one simulation behind every env."""
+
+import copy
+import secrets
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from raycar_gym.race.arena import REPORT
+from raycar_gym.race.building import build_arena
+from raycar_gym.race.observer import Observer
+from raycar_gym.race.orders import read_orders
+from raycar_gym.race.referee import judge
+from raycar_gym.race.rivals import Opponent, Rivals
+from raycar_gym.race.settings import RaceSettings
+from raycar_gym.race.starting import start_as_ordered
+from raycar_gym.race.state import State
+from raycar_gym.support.errors import InputError
+from raycar_gym.support.jit import kernel
+from raycar_gym.support.threads import split
+from raycar_gym.vehicle.bullet import BulletIntegrator
+from raycar_gym.vehicle.compiled import CompiledIntegrator
+from raycar_gym.vehicle.placing import show_cars
+from raycar_gym.world.bodies import Scene
+from raycar_gym.world.loading import load_tracks
+
+Field = Sequence[tuple[Opponent, int]]  # each opponent, and how many cars of a world it drives
+
+
+class Race:
+    """`worlds` races at once. The caller drives the first `players` cars of each.
+
+    Observations and reports have a row for each player, world by world.
+    """
+
+    def __init__(
+        self, settings: RaceSettings, worlds: int = 1, players: int = 1, field: Field = ()
+    ) -> None:
+        self.settings, self.worlds, self.players, self._field = settings, worlds, players, field
+        self.tracks = load_tracks(settings.track, settings.pool_size)
+        self.cars = players + sum(count for _, count in field)
+        self.arena = arena = build_arena(settings, self.tracks, (worlds, self.cars), players)
+        self.scene = Scene(self.tracks, arena.physics.track_of, arena.physics.bodies, arena.looks)
+        self.observer = Observer(arena, self.scene, settings, slice(players))
+        self._rivals, taken = [], players
+        for driver, count in field:
+            cars = slice(taken, taken := taken + count)
+            self._rivals.append(Rivals(copy.deepcopy(driver), arena, self.scene, settings, cars))
+        for observer in self._observers():
+            holds_speed = observer.seats.settings.action == "speed"
+            arena.physics.cars["holds_speed"][tuple(observer.rows.T)] = holds_speed
+
+        self._integrator: BulletIntegrator | CompiledIntegrator = (
+            BulletIntegrator(arena.physics, self.tracks)
+            if settings.physics == "bullet"
+            else CompiledIntegrator(arena.physics)
+        )
+        self._actions = np.zeros((worlds, self.cars, 2), np.float32)
+        self._player_actions = self._actions[:, :players]
+        # NumPy copies records field by field, but bytes all at once.
+        self._report_bytes = arena.reports.view(np.uint8)[:, : players * REPORT.itemsize]
+        self.has_begun = self.is_closed = False
+
+    def reset(
+        self,
+        worlds: np.ndarray | None = None,
+        seeds: Sequence[int | None] | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Begin episodes in all the worlds, or in those listed. `seeds` has one for every world."""
+        self._check_open()
+        if worlds is None:
+            worlds = np.arange(self.worlds)
+        elif len(worlds) < self.worlds:
+            self._check_begun()
+        orders = read_orders(self.arena, worlds, options or {})
+        if seeds is not None or not self.has_begun:
+            streams = self.arena.worlds["stream"]
+            for world in worlds.tolist():
+                if seeds is not None and (seed := seeds[world]) is not None:
+                    streams[world] = seed % 2**64
+                elif not self.has_begun:
+                    streams[world] = secrets.randbits(64)
+        start_as_ordered(self.arena, *orders)
+        self.has_begun = True
+        self._show_cars(0, self.worlds)
+
+    def step(self, actions: np.ndarray, restart_done: bool = False) -> np.ndarray:
+        """Take (worlds, players, 2) actions for a control step, and return the observations.
+
+        With `restart_done`, a world whose episode had ended ignores its action and begins anew.
+        """
+        self._check_begun()
+        self._player_actions[...] = actions
+        if not _clip_if_finite(self._actions):
+            self._player_actions[...] = 0
+            raise InputError("An action must be finite, but this one holds NaN or infinity.")
+        for rivals in self._rivals:
+            rivals.drive(self._actions)
+
+        observer, threads = self.observer, self.settings.threads
+
+        def advance(start: int, stop: int) -> None:
+            self._integrator.advance(self._actions, start, stop)
+            judge(self.arena, restart_done, start, stop)
+            self._show_cars(start, stop)
+
+        def advance_and_observe(start: int, stop: int) -> None:
+            advance(start, stop)
+            observer.fill(out, observer.rows, start * self.players, stop * self.players)
+
+        if self._integrator.splits and observer.splits:
+            out = observer.allocate()
+            split(advance_and_observe, self.worlds, threads)
+            return out
+        split(advance, self.worlds, threads if self._integrator.splits else 1)
+        return observer.observe()
+
+    def reports(self) -> np.ndarray:
+        """A copy of the players' REPORT records."""
+        return self._report_bytes.copy().reshape(-1).view(REPORT)
+
+    def get_state(self) -> State:
+        self._check_begun()
+        arrays = {name: array.copy() for name, array in self._live_arrays().items()}
+        return State(arrays, self.arena.courses.laps["length"].copy())
+
+    def set_state(self, state: State) -> None:
+        self._check_open()
+        if not isinstance(state, State):
+            raise InputError(f"set_state takes what get_state gave, not {type(state).__name__}.")
+        cars = self.arena.physics.cars
+        holds_speed = cars["holds_speed"].copy()
+        state.restore(self._live_arrays(), self.arena.courses.laps["length"])
+        cars["holds_speed"], cars["displaced"] = holds_speed, True
+        self.has_begun = True
+
+    def close(self) -> None:
+        if not self.is_closed:
+            self.is_closed = True
+            self._integrator.close()
+            for observer in self._observers():
+                observer.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy builds its own physics server and sensors, and takes up the same state."""
+        settings = self.settings.model_copy(update={"track": self.tracks})
+        state = self.get_state() if self.has_begun and not self.is_closed else None
+        return Race, (settings, self.worlds, self.players, self._field), state
+
+    __setstate__ = set_state
+
+    def _observers(self) -> list[Observer]:
+        return [self.observer, *(rivals.observer for rivals in self._rivals)]
+
+    def _show_cars(self, start: int, stop: int) -> None:
+        if self.cars > 1:
+            show_cars(self.arena.physics, start, stop)
+
+    def _live_arrays(self) -> dict[str, np.ndarray]:
+        arena, physics = self.arena, self.arena.physics
+        per_row = {f"held_{k}": observer.held for k, observer in enumerate(self._observers())}
+        per_row |= {f"memory_{k}": rivals.driver.memory for k, rivals in enumerate(self._rivals)}
+        return {
+            **{name: getattr(physics, name) for name in ("cars", "bodies", "track_of")},
+            **{name: getattr(arena, name) for name in ("worlds", "racers", "reports", "looks")},
+            **{name: rows.reshape(self.worlds, -1) for name, rows in per_row.items()},
+        }
+
+    def _check_open(self) -> None:
+        if self.is_closed:
+            raise InputError("This env is closed.")
+
+    def _check_begun(self) -> None:
+        self._check_open()
+        if not self.has_begun:
+            raise InputError("Call reset(), for all the envs, before anything else.")
+
+
+@kernel
+def _clip_if_finite(actions: np.ndarray) -> bool:
+    is_finite = True
+    for k in range(actions.size):
+        value = actions.flat[k]
+        is_finite &= abs(value) < np.inf
+        actions.flat[k] = min(max(value, np.float32(-1)), np.float32(1))
+    return is_finite

@@ -1,0 +1,190 @@
+"""The options of a simulation. `gym.make`, the presets and the command line all fill these."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from raycar_gym.race.rewards import RewardSettings
+from raycar_gym.sensors.settings import BACKENDS, ScanSettings
+from raycar_gym.support.errors import InputError, choose
+from raycar_gym.support.settings import Settings
+from raycar_gym.vehicle.car import CarSettings, load_car
+from raycar_gym.vehicle.stability import check_step
+from raycar_gym.vehicle.state import HISTORY
+
+MAX_CARS = 16
+MAX_OBSTACLES = 256
+_COARSEST_PHYSICS_HZ = 100
+
+
+def _pair(value: object) -> object:
+    return (value, value) if isinstance(value, Real) else value
+
+
+def _ordered(span: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= span[0] <= span[1]:
+        raise InputError(f"should be (low, high) with 0 <= low <= high, not {span}.")
+    return span
+
+
+Span = Annotated[tuple[float, float], BeforeValidator(_pair), AfterValidator(_ordered)]
+"""A range to draw from evenly. One number stands for itself."""
+
+
+class RandomizeSettings(Settings):
+    """What is drawn afresh for each car at each reset."""
+
+    mass: Span = (1, 1)  # factors on the car's own figures
+    friction: Span = (1, 1)
+    suspension: Span = (1, 1)
+    power: Span = (1, 1)
+    delay: Span = (0, 0)  # s, on top of the car's own
+    mount_shift: float = Field(0, ge=0)  # m, the most that the scanner is off along each axis
+    mount_turn: float = Field(0, ge=0, le=1)  # rad, the most about each axis
+    looks: bool = False  # the colours and light that cameras see
+
+    @field_validator("mass", "friction", "suspension", "power")
+    @classmethod
+    def _positive(cls, span: tuple[float, float]) -> tuple[float, float]:
+        if span[0] == 0:
+            raise InputError("a factor must be greater than 0.")
+        return span
+
+
+_USUAL_RANDOMIZATION = {
+    "mass": (0.9, 1.1),
+    "friction": (0.9, 1.1),
+    "suspension": (0.95, 1.1),
+    "power": (0.9, 1.1),
+    "delay": (0.0, 0.02),
+    "mount_shift": 0.01,
+    "mount_turn": 0.01,
+    "looks": True,
+}
+
+
+class Obstacle(Settings):
+    """A box or cone that stands on the ground."""
+
+    shape: Literal["box", "cone"] = "box"
+    x: float  # m
+    y: float  # m
+    yaw: float = 0.0  # rad
+    size: tuple[float, float, float] | None = None  # m long, wide, high; None suits the car
+
+    @field_validator("size")
+    @classmethod
+    def _positive(cls, size: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if size is not None and min(size) <= 0:
+            raise InputError(f"each side must be greater than 0, not {size}.")
+        return size
+
+
+class ObstacleSettings(Settings):
+    """The option `obstacles`. A number is short for `random`, and a list for `fixed`."""
+
+    fixed: tuple[Obstacle, ...] = Field((), max_length=MAX_OBSTACLES)
+    random: int = Field(0, ge=0, le=MAX_OBSTACLES)  # placed afresh at each reset
+    shapes: tuple[Literal["box", "cone"], ...] = Field(("box", "cone"), min_length=1)  # in turn
+    gap: float = Field(2.5, ge=1)  # car widths left open beside each random one
+
+
+class SeatSettings(ScanSettings):
+    """What the driver of a car senses, and what its actions mean."""
+
+    action: Literal["throttle", "speed"] = "throttle"
+    observe: tuple[Literal["imu", "wheels", "track"], ...] = ()
+
+    @field_validator("observe", mode="before")
+    @classmethod
+    def _one_name(cls, names: object) -> object:
+        return (names,) if isinstance(names, str) else names
+
+
+class RaceSettings(SeatSettings):
+    """The whole simulation, and the seats that the caller drives. docs/envs.md explains each."""
+
+    track: Any = "meadow"
+    pool_size: int = Field(256, ge=1, le=10_000)  # tracks behind "random"
+    obstacles: ObstacleSettings = ObstacleSettings()
+
+    physics: Literal["bullet", "numba"] = "bullet"
+    car: CarSettings = Field("f1tenth", validate_default=True)  # type: ignore[assignment]
+    control_hz: float = Field(25.0, ge=1, le=10_000)
+    physics_hz: float | None = Field(None, ge=_COARSEST_PHYSICS_HZ, le=100_000)
+    randomize: RandomizeSettings = RandomizeSettings()
+    threads: int = Field(1, ge=1, le=256)
+
+    start: Literal["random", "line"] = "random"
+    start_speed: Span = (0, 0)  # m/s
+    start_jitter: float = Field(0, ge=0, le=1)  # the share of the room to the sides that is used
+    grid_slot: Literal["last", "first", "random"] = "last"
+    grid_gap: Span | None = None  # m from each car to the next; None is 1.75 car lengths
+
+    opponents: Any = ()  # drivers of the other cars: names, paths or `Driver`s
+    opponent_backend: str | None = "sweep"  # None gives each the backend that it asks for
+
+    laps: int | None = Field(1, ge=1)  # None drives on for ever
+    time_limit: float | None = Field(None, gt=0)  # s; None allows the laps at a crawl
+    max_episode_steps: int | None = Field(None, ge=1)
+    end_on_collision: bool = True  # with a wall or an obstacle
+    end_on_contact: bool = False  # with another car
+    reward: RewardSettings = RewardSettings()
+
+    @field_validator("car", mode="before")
+    @classmethod
+    def _load_car(cls, spec: object) -> CarSettings:
+        return load_car(spec)
+
+    @field_validator("opponent_backend")
+    @classmethod
+    def _known_backend(cls, name: str | None) -> str | None:
+        return name and choose("backend", name, BACKENDS)
+
+    @field_validator("randomize", mode="before")
+    @classmethod
+    def _usual_ranges(cls, value: object) -> object:
+        return (_USUAL_RANDOMIZATION if value else {}) if isinstance(value, bool) else value
+
+    @field_validator("obstacles", mode="before")
+    @classmethod
+    def _short_forms(cls, value: object) -> object:
+        if isinstance(value, Mapping | ObstacleSettings):
+            return value
+        return {"random" if isinstance(value, Integral) else "fixed": value}
+
+    @model_validator(mode="after")
+    def _can_be_simulated(self) -> Self:
+        car, vary = self.car, self.randomize
+        if self.physics_hz and not math.isclose(self.substeps * self.control_hz, self.physics_hz):
+            raise InputError(
+                f"physics_hz={self.physics_hz:g} must be a whole multiple of "
+                f"control_hz={self.control_hz:g}."
+            )
+        if car.sag.max() * (vary.mass[1] / vary.suspension[0]) ** 2 >= car.travel:
+            raise InputError(
+                f"randomize: at suspension {vary.suspension[0]:g} and mass {vary.mass[1]:g}, the "
+                "suspension cannot carry the car. Narrow those ranges."
+            )
+        check_step(car, self.physics_period, vary.mass[0], vary.suspension[1])
+        if car.delay + vary.delay[1] > (most := (HISTORY - 1) / self.control_hz):
+            raise InputError(f"delay may be {HISTORY - 1} control steps at most: {most:g} s here.")
+        if self.start_speed[1] > car.top_speed:
+            raise InputError(f"start_speed is above the car's top speed of {car.top_speed:g} m/s.")
+        if self.grid_gap and self.grid_gap[0] < 1.1 * car.length:
+            raise InputError(f"grid_gap must be at least {1.1 * car.length:.2f} m for this car.")
+        return self
+
+    @property
+    def substeps(self) -> int:
+        """Physics steps in a control step."""
+        if self.physics_hz:
+            return max(round(self.physics_hz / self.control_hz), 1)
+        return math.ceil(_COARSEST_PHYSICS_HZ / self.control_hz - 1e-9)
+
+    @property
+    def physics_period(self) -> float:
+        return 1 / (self.control_hz * self.substeps)

@@ -1,0 +1,192 @@
+"""The beginning of an episode: a track, a draw of each car, the grid and the obstacles."""
+
+import math
+
+import numpy as np
+
+from raycar_gym.race.arena import FIRST, LAST, Arena
+from raycar_gym.race.obstacles import scatter_obstacles, settle_fixed_obstacles
+from raycar_gym.race.reports import note_motion, note_places
+from raycar_gym.support.chance import index_below, next_bits, uniform, within
+from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.vectors import store_angles
+from raycar_gym.vehicle.contacts import track_contact
+from raycar_gym.vehicle.placing import Pose, set_down
+from raycar_gym.world.bodies import ABSENT
+from raycar_gym.world.course import find, point_at, pose_at, wrap
+from raycar_gym.world.footprints import distance_to, radius
+from raycar_gym.world.index import inside_wall
+
+ORDER = np.dtype(
+    [
+        ("world", "i8"),
+        ("track", "i8"),  # -1 to draw one
+        ("posed", "i8"),  # how many cars, from the first, have their pose given
+    ]
+)
+
+_TRIES = 64  # places drawn for a grid before one that is blocked is accepted
+_JITTER_YAW = 0.5  # rad
+
+
+@kernel
+def start_as_ordered(arena: Arena, orders: np.ndarray, motions: np.ndarray) -> None:
+    """Begin episodes. `motions` is (orders, cars, 4): x, y, yaw, and a speed or NaN to draw one."""
+    for row in range(len(orders)):
+        world, posed = orders[row].world, orders[row].posed
+        _prepare(arena, world, orders[row].track)
+        line = _form_grid(arena, world, motions[row, 0], posed > 0)
+        for seat in range(arena.racers.shape[1]):
+            x, y, yaw, speed = motions[row, seat]
+            if seat >= posed:
+                x, y, yaw = arena.reports[world, seat].pose
+            if math.isnan(speed):
+                speed = arena.reports[world, seat].speed
+            if seat < posed or speed != arena.reports[world, seat].speed:
+                _move_to(arena, world, seat, (x, y, yaw), speed, line)
+        _wave_off(arena, world)
+
+
+@kernel
+def start_at_random(arena: Arena, world: int) -> None:
+    _prepare(arena, world, -1)
+    _form_grid(arena, world, arena.reports[world, 0].pose, False)
+    _wave_off(arena, world)
+
+
+@kernel
+def _prepare(arena: Arena, world: int, track: int) -> None:
+    rules, state = arena.rules[0], arena.worlds[world]
+    stream = state.stream
+    state.steps, state.done = 0, False
+    drawn = index_below(stream, len(arena.courses.laps))
+    arena.physics.track_of[world] = drawn if track < 0 else track
+    arena.looks[world] = (next_bits(stream) >> np.uint64(32) | np.uint64(1)) * rules.vary_looks
+    settle_fixed_obstacles(arena, world)
+    for seat in range(arena.racers.shape[1]):
+        car, racer = arena.physics.cars[world, seat], arena.racers[world, seat]
+        car.mass, car.friction = within(stream, rules.mass), within(stream, rules.friction)
+        car.stiffness, car.power = within(stream, rules.stiffness), within(stream, rules.power)
+        car.delay = round(within(stream, rules.delay) / arena.physics.model[0].period)
+        car.solid, racer.retired, racer.lap_began = True, False, 0.0
+        racer.noise_seed = next_bits(stream)
+        for axis in range(3):
+            racer.mount_shift[axis] = uniform(stream, -rules.mount_shift, rules.mount_shift)
+        turn = rules.mount_turn
+        roll, pitch = uniform(stream, -turn, turn), uniform(stream, -turn, turn)
+        store_angles(racer.mount_turn, roll, pitch, uniform(stream, -turn, turn))
+
+
+@kernel
+def _form_grid(arena: Arena, world: int, pose: np.ndarray, is_posed: bool) -> float:
+    """Line the cars up, around the first one's `pose` if it has one. Returns the line's station."""
+    rules, stream = arena.rules[0], arena.worlds[world].stream
+    track, seats = arena.physics.track_of[world], arena.racers.shape[1]
+    length = arena.courses.laps[track].length
+    first_slot = index_below(stream, seats)
+    if rules.grid_slot == FIRST or rules.grid_slot == LAST:
+        first_slot = 0 if rules.grid_slot == FIRST else seats - rules.players
+    gap, speed = within(stream, rules.grid_gap), within(stream, rules.start_speed)
+    gap = min(gap, length / (seats + 1))
+
+    line = 0.0
+    for attempt in range(_TRIES):
+        line = uniform(stream, 0.0, length) if rules.random_start else -attempt * gap / 4
+        if is_posed and length > 0:
+            line = find(arena.courses, arena.physics.walls, track, pose[0], pose[1]).station
+            line += first_slot * gap
+        is_clear = True
+        for seat in range(seats):
+            slot = (first_slot + seat) % seats
+            if length > 0:
+                _take_slot(arena, world, seat, line - slot * gap, slot, speed)
+                arena.reports[world, seat].distance = -slot * gap
+            else:
+                _take_open_place(arena, world, seat, speed, attempt * seats + seat)
+            is_clear &= (is_posed and seat == 0) or _stands_clear(arena, world, seat)
+        if is_clear:
+            break
+    return line
+
+
+@inline
+def _take_slot(
+    arena: Arena, world: int, seat: int, station: float, slot: int, speed: float
+) -> None:
+    physics, stream = arena.physics, arena.worlds[world].stream
+    track, racer = physics.track_of[world], arena.racers[world, seat]
+    racer.point = point_at(arena.courses, track, station)
+    road, jitter = arena.courses.points[racer.point], arena.rules[0].start_jitter
+    room = max(min(road.left, road.right) - 1.5 * physics.model[0].reach, 0.0)
+    stagger = 0.0 if arena.racers.shape[1] == 1 else 0.5 - slot % 2
+    racer.offset = room * ((1 - jitter) * stagger + uniform(stream, -jitter, jitter))
+    racer.station = station % arena.courses.laps[track].length
+    x, y, yaw = pose_at(arena.courses, track, station, racer.offset)
+    yaw += _JITTER_YAW * uniform(stream, -jitter, jitter)
+    set_down(physics, world, physics.cars[world, seat], (x, y, yaw), speed)
+    note_motion(physics.cars[world, seat], arena.reports[world, seat])
+
+
+@inline
+def _take_open_place(arena: Arena, world: int, seat: int, speed: float, turn: int) -> None:
+    physics, lap = arena.physics, arena.courses.laps[arena.physics.track_of[world]]
+    if arena.rules[0].random_start:
+        turn = index_below(arena.worlds[world].stream, lap.count)
+    racer, place = arena.racers[world, seat], arena.courses.points[lap.first + turn % lap.count]
+    pose = np.float64(place.x), np.float64(place.y), np.float64(place.yaw)
+    set_down(physics, world, physics.cars[world, seat], pose, speed)
+    note_motion(physics.cars[world, seat], arena.reports[world, seat])
+    racer.point, racer.station, racer.offset = lap.first, 0.0, 0.0
+    arena.reports[world, seat].distance = 0.0
+
+
+@inline
+def _stands_clear(arena: Arena, world: int, seat: int) -> bool:
+    """Whether a car is free of walls, of obstacles, and of the cars that were placed before it."""
+    physics, car = arena.physics, arena.physics.cars[world, seat]
+    x, y, reach = car.position[0], car.position[1], physics.model[0].reach
+    if inside_wall(physics.walls, physics.track_of[world], x, y):
+        return False
+    for other in range(seat):
+        beside = physics.cars[world, other].position
+        if math.hypot(beside[0] - x, beside[1] - y) < 1.9 * reach:
+            return False
+    for k in range(physics.cars.shape[1], physics.bodies.shape[1]):
+        body = physics.bodies[world, k]
+        if body.shape != ABSENT and distance_to(body, x, y) < radius(body) + 3 * reach:
+            return False
+    return track_contact(physics, world, car).depth <= 0
+
+
+@kernel
+def _move_to(arena: Arena, world: int, seat: int, pose: Pose, speed: float, line: float) -> None:
+    physics, track = arena.physics, arena.physics.track_of[world]
+    set_down(physics, world, physics.cars[world, seat], pose, speed)
+    length = arena.courses.laps[track].length
+    if length > 0:
+        racer, report = arena.racers[world, seat], arena.reports[world, seat]
+        place = find(arena.courses, physics.walls, track, pose[0], pose[1])
+        racer.point, racer.station, racer.offset = place.point, place.station, place.offset
+        report.distance += wrap(place.station - line - report.distance, length)
+
+
+@kernel
+def _wave_off(arena: Arena, world: int) -> None:
+    """With the cars in place: scatter the obstacles, and write each car's first report."""
+    track = arena.physics.track_of[world]
+    length = arena.courses.laps[track].length
+    scatter_obstacles(arena, world)
+    for seat in range(arena.racers.shape[1]):
+        report, racer = arena.reports[world, seat], arena.racers[world, seat]
+        note_motion(arena.physics.cars[world, seat], report)
+        report.progress = report.distance / length if length > 0 else 0.0
+        report.track = track
+        report.time = report.lap_time = report.best_lap_time = report.reward = 0.0
+        report.lap = report.overtakes = report.contacts = 0
+        report.collision = report.touching_car = report.overturned = report.off_map = False
+        report.finished = report.terminated = report.truncated = False
+        report.terms[:] = 0.0
+        racer.ahead_of = 0
+        for other in range(arena.racers.shape[1]):
+            racer.ahead_of |= (report.distance > arena.reports[world, other].distance) << other
+    note_places(arena, world)

@@ -1,0 +1,15 @@
+"""Registers a Gymnasium id for each preset in envs/."""
+
+import gymnasium as gym
+
+from raycar_gym.support.files import bundled, read_toml
+
+
+def register_ids() -> None:
+    for preset in sorted(bundled("envs").glob("*.toml")):
+        gym.register(
+            preset.stem,
+            entry_point="raycar_gym.making:make_env",
+            vector_entry_point="raycar_gym.making:make_vector_env",
+            kwargs=read_toml(preset),
+        )
