@@ -8,6 +8,8 @@ _HOMES = {
     "Grid": "raycar_gym.world.grid",
     "InputError": "raycar_gym.support.errors",
     "make_caster": "raycar_gym.rays.methods",
+    "Lens": "raycar_gym.sensors.lens",
+    "load_lens": "raycar_gym.sensors.calibration",
     "Notice": "raycar_gym.support.errors",
     "RayCarError": "raycar_gym.support.errors",
     "Track": "raycar_gym.world.track",
