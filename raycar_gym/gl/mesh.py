@@ -1,12 +1,12 @@
 """Triangle meshes, and the search for the part of one that a view can see."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from raycar_gym.gl.vectors import Vector, dot, to_frame, vector
+from raycar_gym.gl.frames import to_frame
 from raycar_gym.support.jit import inline
+from raycar_gym.support.vectors import Vector, dot, vector
 
 VERTEX = np.dtype(
     [
@@ -72,11 +72,6 @@ class Frustum(NamedTuple):
     bottom: float
     top: float
     reach: float  # m
-
-    @classmethod
-    def of(cls, bounds: Sequence[float], reach: float) -> "Frustum":
-        right, left, bottom, top = map(float, bounds)
-        return cls(right, left, bottom, top, float(reach))
 
 
 @inline

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raycar_gym.gl.frames import faces_origin, from_frame, to_frame
 from raycar_gym.gl.mesh import Frustum, Mesh, body_in_view, chunk_in_view, corners_in_view
 from raycar_gym.gl.solids import CONE_BASE, SQUARE, UNIT_BOX, UNIT_CONE
-from raycar_gym.gl.vectors import Vector, faces_origin, scaled, to_frame, to_world, vector
 from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.vectors import Vector, multiply, vector
 from raycar_gym.world.bodies import ABSENT, CONE, FIRST_BODY_ID, WALL_ID
 from raycar_gym.world.index import Walls, candidates, inside_wall, segment
 
@@ -199,7 +200,7 @@ def _cut(a: Vector, b: Vector, c: Vector) -> tuple[Point, Point]:
 
 @inline
 def _solid_corner(view: Any, body: Any, corner: np.ndarray) -> Vector:
-    return to_frame(view, to_world(body, scaled(vector(corner), vector(body.half_size))))
+    return to_frame(view, from_frame(body, multiply(vector(corner), vector(body.half_size))))
 
 
 @inline

@@ -30,7 +30,6 @@ class RowTarget:
             MAX_RANGE=columns.max_range,
             BITS=bits,
         )
-        self._rows = self._program["rows"]
         self._corners, self._indices = gl.buffer(reserve=4, dynamic=True), gl.buffer(reserve=4)
         layout = [(self._corners, "4f f f", "ends", "row", "id")]
         self._quads = gl.vertex_array(self._program, layout, self._indices)
@@ -46,7 +45,7 @@ class RowTarget:
         if len(quads):
             self._reserve(len(quads))
             self._corners.write(quads)
-            self._rows.value = frame.height
+            self._program["rows"] = frame.height
             gl.enable_only(gl.DEPTH_TEST)
             self._quads.render(gl.TRIANGLES, 6 * len(quads))
         frame.read_into(out, (0, 0, width, rows), components=2, dtype="f4")

@@ -7,18 +7,18 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from raycar_gym.gl.ground_mesh import exact_ground, relief
 from raycar_gym.gl.looks import Material
 from raycar_gym.gl.mesh import Mesh, chunked, make_vertices, quad_triangles, unit
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.jit import kernel
-from raycar_gym.world.bodies import GROUND_ID, WALL_ID
+from raycar_gym.world.bodies import WALL_ID
 from raycar_gym.world.ground import Ground
 
 if TYPE_CHECKING:
     from raycar_gym.world.track import Track
 
 _VERSION = 1
-_APRON = 1000.0  # m of ground beyond the track
 _THICKNESS = 0.3  # of a wall, in wall heights, where there is room behind its face
 _FOOTING = 0.5  # how far a wall reaches into uneven ground, in wall heights
 
@@ -32,37 +32,16 @@ _meshes: WeakKeyDictionary[Track, TrackMesh] = WeakKeyDictionary()
 
 
 def track_mesh(track: Track) -> TrackMesh:
-    """The track's meshes, built on first use and kept for as long as the track is."""
+    """The track's exact meshes, built on first use and kept for as long as the track is."""
     if track not in _meshes:
-        hills = track.ground if track.ground and np.ptp(track.ground.height) > 0 else None
-        level = float(track.ground.height[0, 0]) if track.ground else 0.0
-        ground = hills or _plain(track.bounds, level)
-        _meshes[track] = TrackMesh(_walls(track, ground, hills is not None), _ground(ground))
+        ground = relief(track)
+        _meshes[track] = TrackMesh(_walls(track, ground), exact_ground(ground))
     return _meshes[track]
 
 
-def _plain(bounds: tuple[float, float, float, float], level: float) -> Ground:
-    """Level ground as a single cell."""
-    side = max(bounds[2] - bounds[0], bounds[3] - bounds[1]) + 100
-    return Ground(np.full((2, 2), level), np.ones((2, 2)), (bounds[0] - 50, bounds[1] - 50), side)
-
-
-def _ground(ground: Ground) -> Mesh:
-    # One more ring of nodes, pushed far out, carries the lattice's edge on to the horizon.
-    height = np.pad(ground.height, 1, "edge")
-    corner = ground.origin[0] - ground.spacing, ground.origin[1] - ground.spacing
-    nodes, triangles = Ground(height, np.ones_like(height), corner, ground.spacing).mesh()
-    nodes = nodes.reshape(*height.shape, 3)
-    nodes[:, [0, -1], 0] += (-_APRON, _APRON)
-    nodes[[0, -1], :, 1] += [[-_APRON], [_APRON]]
-    rise_y, rise_x = np.gradient(height, ground.spacing)
-    normal = unit(np.stack([-rise_x, -rise_y, np.ones_like(height)], axis=-1))
-    return chunked(make_vertices(nodes, normal=normal, id=GROUND_ID).ravel(), triangles)
-
-
-def _walls(track: Track, ground: Ground, hilly: bool) -> Mesh:
+def _walls(track: Track, ground: Ground) -> Mesh:
     """A barrier whose face is the outline: a quad each for the face, the top and the back."""
-    height = track.wall_height
+    height, hilly = track.wall_height, np.ptp(ground.height) > 0
     front = track.outline.astype(np.float64).reshape(-1, 2, 2)  # (segments, ends, xy)
     if not len(front):
         return chunked(make_vertices(np.empty((0, 3))), np.empty((0, 3)))
@@ -77,7 +56,7 @@ def _walls(track: Track, ground: Ground, hilly: bool) -> Mesh:
     distance = np.cumsum(lengths)[:, None] - lengths[:, None] * (1, 0)
 
     # On hills a long segment is cut up, so that its top follows the ground.
-    parts = np.ceil(lengths / (2 * ground.spacing if hilly else np.inf)).clip(1).astype(int)
+    parts = np.ceil(lengths / (height if hilly else np.inf)).clip(1).astype(int)
     whole = np.repeat(np.arange(len(front)), parts)
     first = np.arange(len(whole)) - (np.cumsum(parts) - parts)[whole]
     share = ((first[:, None] + (0, 1)) / parts[whole, None])[..., None]

@@ -41,8 +41,8 @@ class DepthRowSettings(Settings):
     """
 
     mode: Literal["tall", "slice"] = "tall"
-    stride: int = Field(1, ge=1)
-    refresh_hz: float | None = Field(None, gt=0)
+    stride: int = Field(default=1, ge=1)
+    refresh_hz: float | None = Field(default=None, gt=0)
     bits: Literal[32, 8] = 32
 
 
