@@ -12,6 +12,9 @@ from raycar_gym.rays.outline_caster import Outline, foregone_range, outline_of
 from raycar_gym.support.jit import kernel
 
 _RAYS_AT_ONCE = 1 << 16
+# Bullet lets a ray hit 1e-4 of a triangle beyond its edge, which makes these 4e-4 too wide.
+# Most of that is taken back; the rest keeps the joints sealed.
+_TRIM = 3.9e-4
 
 
 class _Map(NamedTuple):
@@ -27,7 +30,8 @@ class BulletCaster(Caster):
         outline, world = outline_of(self.grid, self.max_range), BulletWorld()
         # One upright triangle for each segment, whose width at height 0 is the segment.
         start, end = np.split(outline.walls.segments.astype(np.float64), 2, axis=1)
-        corners = np.stack([1.5 * start - 0.5 * end, 1.5 * end - 0.5 * start, (start + end) / 2], 1)
+        middle, half_base = (start + end) / 2, (end - start) * (1 - _TRIM)
+        corners = np.stack([middle - half_base, middle + half_base, middle], axis=1)
         heights = np.broadcast_to([[-1.0], [-1.0], [1.0]], (len(start), 3, 1))
         world.add(np.concatenate([corners, heights], axis=2), (0.0, 0.0, 0.0))
         return _Map(outline, world, threading.Lock())

@@ -17,6 +17,7 @@ from raycar_gym.world.index import Walls, candidates, inside_wall
 
 FULL_TURN = 2 * math.pi + 1e-5  # the widest fan, with room for float32 rounding
 _TINY = 1e-18
+_TOUCH = 1e-6  # a few float32 roundings
 _MOST_BINS = 1 << 16
 
 
@@ -106,22 +107,25 @@ def _project(ends: tuple, beams: Beams, scratch: Scratch, slot: int) -> None:
     range1 = lanes.square_root(multiply_add(x1, x1, y1 * y1))
     dx, dy = x1 - x0, y1 - y0
     area = x0 * dy - y0 * dx
+    passes_us = (multiply_add(x0, dx, y0 * dy) < 0) & (multiply_add(x1, dx, y1 * dy) > 0)
+    nearer = min(range0, range1)
+    # From right on a segment no side can be told, so it blocks every beam.
+    touches_us = (passes_us & (absolute(area) < range0 * range1 * _TOUCH)) | (nearer < _TOUCH)
 
-    turn = bearing1 - bearing0
+    turn, count = bearing1 - bearing0, len(beams.bearing) - 1
     is_wide = (absolute(turn) > 1) & (absolute(turn) < 3)
-    faces_us = where(is_wide, area > range0 * range1 * -1e-6, (turn > 0) ^ (absolute(turn) > 1))
+    faces_us = where(is_wide, area > 0, (turn > 0) ^ (absolute(turn) > 1))
     first, stop = _beams_before(beams, bearing0), _beams_before(beams, bearing1)
     # A span that passes behind the fan runs on past the last beam, and round to the first.
-    stop = where(faces_us, stop + where(turn < 0, len(beams.bearing) - 1, 0), first)
+    stop = where(faces_us, stop + where(turn < 0, count, 0), first)
     store(scratch.spans[0], slot, first)
-    store(scratch.spans[1], slot, stop)
+    store(scratch.spans[1], slot, where(touches_us, first + count, stop))
 
     per_area = 1 / max(area, _TINY)
-    passes_us = (multiply_add(x0, dx, y0 * dy) < 0) & (multiply_add(x1, dx, y1 * dy) > 0)
     store(scratch.lines[0], slot, dy * per_area)
     store(scratch.lines[1], slot, (0 - dx) * per_area)
-    store(scratch.lines[2], slot, 1 / max(range0, range1))
-    store(scratch.lines[3], slot, where(passes_us, np.inf, 1 / min(range0, range1)))
+    store(scratch.lines[2], slot, where(touches_us, np.inf, 1 / max(range0, range1)))
+    store(scratch.lines[3], slot, where(passes_us, np.inf, 1 / nearer))
 
 
 @inline
@@ -133,7 +137,7 @@ def _cover(beams: Beams, scratch: Scratch, slot: int, first: int, stop: int) -> 
     while block < stop:
         nearness = multiply_add(load(beams.cos, block), along_x, load(beams.sin, block) * along_y)
         beam = lanes.count_from(block)
-        nearness = where((beam >= first) & (beam < stop), min(max(nearness, least), greatest), 0)
+        nearness = where((beam >= first) & (beam < stop), max(min(nearness, greatest), least), 0)
         store(scratch.nearness, block, max(nearness, load(scratch.nearness, block)))
         block += WIDTH
 

@@ -94,7 +94,7 @@ def segment(walls: Walls, k: int) -> tuple[float, float, float, float]:
 
 @inline
 def inside_wall(walls: Walls, track: int, x: float, y: float) -> bool:
-    """Whether (x, y) is behind the outline, by counting the walls on the way to its cell's centre."""
+    """Whether (x, y) is behind the outline, by the walls between it and its cell's centre."""
     cell, centre_x, centre_y = _cell(walls, track, x, y)
     if walls.cells[cell, 2] == ALL_FREE:
         return False

@@ -4,7 +4,7 @@ import numpy as np
 
 from raycar_gym.support.cache import Arrays
 from raycar_gym.support.jit import allocating_kernel, inline
-from raycar_gym.world.sight import Regions, reaches_left, visible_segments
+from raycar_gym.world.sight import Regions, by_region, reaches_left, visible_segments
 from raycar_gym.world.triangulation import Mesh, triangulate
 
 # What a cell holds.
@@ -12,8 +12,9 @@ ALL_FREE, CENTRE_FREE, CENTRE_SOLID = 0, 1, 2
 
 _CELLS_PER_SEGMENT = 2.5  # along a segment of average length
 _MOST_CELLS = 1 << 17
-_MOST_ENTRIES = 1 << 23
-_MOST_EFFORT = 1 << 31  # steps, shared among the segments: a few seconds' worth
+_MOST_ENTRIES = 1 << 23  # in all the lists; if there would be more, the cells are made larger
+_ENTRIES_PER_SEGMENT = 1024
+_MOST_EFFORT = 1 << 30  # steps, shared among the segments: a few seconds' worth
 _BLOCK = 4  # a square of this many cells a side shares one list if no wall is in it
 _PADDING = 1e-3  # of a cell, against rounding
 
@@ -26,18 +27,18 @@ def index_arrays(segments: np.ndarray) -> Arrays:
     size = max(
         length / _CELLS_PER_SEGMENT, np.sqrt(extent.prod() / _MOST_CELLS), extent.max() / 2048
     )
-    # An awkward margin keeps the cells' centres off walls that lie at round numbers.
-    origin = low - size * np.array([0.7319, 0.6143])
-    shape = np.ceil((extent / size + 2) / _BLOCK).astype(int) * _BLOCK
+    limit = max(min(_ENTRIES_PER_SEGMENT * len(segments), _MOST_ENTRIES), 64 * len(segments))
     while True:
+        # An awkward margin keeps the cells' centres off walls that lie at round numbers.
+        origin = low - size * np.array([0.7319, 0.6143])
+        shape = np.ceil((extent / size + 2) / _BLOCK).astype(int) * _BLOCK
         mesh = triangulate(segments, np.concatenate([origin, origin + shape * size]))
-        effort = _MOST_EFFORT // (len(mesh.faces) + 1)
         region_of, content, regions = _lay_out(mesh, origin, size, *shape)
-        limit = min(max(_MOST_ENTRIES, 64 * len(segments)), len(segments) * len(regions.squares))
-        first, listed = visible_segments(mesh, regions, effort, limit)
-        if len(first):
+        lit, ends = visible_segments(mesh, regions, _MOST_EFFORT // (len(mesh.faces) + 1), limit)
+        if not len(ends) or ends[-1] <= limit:
             break
-        size, shape = 2 * size, -(-shape // (2 * _BLOCK)) * _BLOCK
+        size *= 1.3 * (len(segments) / len(ends)) ** 0.75
+    first, listed = by_region(lit, ends, len(regions.squares))
     first = np.append(first, 0)  # Cells with no free space are of region -1: an empty list.
     cells = np.column_stack([first[region_of], first[region_of + 1], content])
     return {

@@ -1,7 +1,7 @@
 """The regions from which each wall segment can be seen.
 
-Each segment shines like a strip light. Its light passes from triangle to triangle as a shaft between
-two bounding lines, which close in at every corner that it grazes. The regions it lights can see it.
+Each segment shines like a strip light. Its light passes from triangle to triangle as a shaft
+between two bounding lines, which close in at every corner that it grazes. What it lights sees it.
 """
 
 from typing import NamedTuple
@@ -21,6 +21,14 @@ class Regions(NamedTuple):
     squares: np.ndarray  # (R, 3) centre x, centre y and half the side, in metres
     first: np.ndarray  # (T + 1,) where each triangle's run of `overlapping` starts
     overlapping: np.ndarray  # the regions that share a point with each free triangle
+
+
+class _Light(NamedTuple):
+    last_seen: np.ndarray  # (R,) the last segment that lit each region
+    lit: np.ndarray  # regions, as they are lit
+    total: np.ndarray  # (1,) how much of `lit` is filled
+    stack: np.ndarray  # shafts still to follow
+    grazed: np.ndarray  # the corners that the present shaft has grazed, left and right
 
 
 @inline
@@ -53,17 +61,17 @@ def _pivot(points: np.ndarray, grazed: np.ndarray, corner: int, facing: int, sid
 
 
 @inline
-def _shine(
-    mesh: Mesh,
-    regions: Regions,
-    source: int,
-    lit: np.ndarray,
-    stack: np.ndarray,
-    grazed: np.ndarray,
-    effort: int,
-) -> bool:
-    """Mark in `lit` the regions that see the edge `source`. False if `effort` ran out first."""
-    points, start = mesh.points, mesh.start
+def _mark(light: _Light, region: int, segment: int) -> None:
+    if light.last_seen[region] != segment:
+        light.last_seen[region], light.lit[light.total[0]] = segment, region
+        light.total[0] += 1
+
+
+@inline
+def _shine(mesh: Mesh, regions: Regions, face: int, light: _Light, effort: int) -> bool:
+    """Mark the regions that see one of `mesh.faces`. False if `effort` ran out first."""
+    points, start, stack, grazed = mesh.points, mesh.start, light.stack, light.grazed
+    segment, source = mesh.faces[face]
     left, right = start[source], start[source - source % 3 + (source + 1) % 3]
     # A shaft: the edge it enters by, then for each side its bound and the corners it has grazed.
     stack[0] = source, right, left, 1, left, right, 1
@@ -73,7 +81,7 @@ def _shine(
         entry, left_tail, left_tip, lefts, right_tail, right_tip, rights = stack[waiting]
         grazed[0, lefts - 1], grazed[1, rights - 1] = left_tip, right_tip
         if entry < 0:
-            lit[-1] = True
+            _mark(light, len(regions.squares) - 1, segment)
             continue
         triangle = entry // 3
         effort -= 8 + regions.first[triangle + 1] - regions.first[triangle]
@@ -82,10 +90,11 @@ def _shine(
 
         for k in range(regions.first[triangle], regions.first[triangle + 1]):
             region = regions.overlapping[k]
-            if not lit[region]:
+            if light.last_seen[region] != segment:
                 x, y, half = regions.squares[region]
                 within_left = reaches_left(points, left_tip, left_tail, x, y, half)
-                lit[region] = within_left & reaches_left(points, right_tail, right_tip, x, y, half)
+                if within_left and reaches_left(points, right_tail, right_tip, x, y, half):
+                    _mark(light, region, segment)
 
         right_exit, left_exit = 3 * triangle + (entry + 1) % 3, 3 * triangle + (entry + 2) % 3
         apex = start[left_exit]
@@ -111,37 +120,45 @@ def _shine(
 
 @allocating_kernel
 def visible_segments(mesh: Mesh, regions: Regions, effort: int, limit: int) -> tuple:
-    """Where each region's list starts, (R + 1,), and the lists; both empty if they pass `limit`.
+    """The regions that see each segment in turn, and where each segment's run of them ends.
 
-    A segment that takes more than `effort` steps to follow is listed everywhere.
+    It stops early if there are more than `limit` in all. A segment that takes more than `effort`
+    steps to follow counts as seen from everywhere.
     """
     count, segments = len(regions.squares), len(mesh.stray)
-    lit = np.zeros(count, np.bool_)
-    stack, grazed = np.empty((_DEEPEST, 7), np.int64), np.empty((2, _DEEPEST), np.int64)
-    watchers, ends = np.empty(limit + count, np.int32), np.zeros(segments + 1, np.int64)
-    first = np.zeros(count + 1, np.int32)
-    face = total = 0
+    light = _Light(
+        np.full(count, -1, np.int32),
+        np.empty(limit + count, np.int32),
+        np.zeros(1, np.int64),
+        np.empty((_DEEPEST, 7), np.int64),
+        np.empty((2, _DEEPEST), np.int64),
+    )
+    ends, face = np.empty(segments, np.int64), 0
     for segment in range(segments):
         followed = not mesh.stray[segment]
         while face < len(mesh.faces) and mesh.faces[face, 0] == segment:
-            source = mesh.faces[face, 1]
-            followed = followed and _shine(mesh, regions, source, lit, stack, grazed, effort)
+            followed = followed and _shine(mesh, regions, face, light, effort)
             face += 1
-        for region in range(count):
-            if lit[region] or not followed:
-                lit[region] = False
-                watchers[total] = region
-                first[region + 1] += 1
-                total += 1
-        ends[segment + 1] = total
-        if total > limit:
-            return first[:0], first[:0]
+        for region in range(0 if followed else count):
+            _mark(light, region, segment)
+        ends[segment] = light.total[0]
+        if light.total[0] > limit:
+            return light.lit[:0], ends[: segment + 1]
+    return light.lit[: light.total[0]], ends
 
-    for region in range(count):
+
+@allocating_kernel
+def by_region(lit: np.ndarray, ends: np.ndarray, regions: int) -> tuple:
+    """Turn the result of `visible_segments` about: where each region's list starts, and the lists."""
+    first = np.zeros(regions + 1, np.int32)
+    for region in lit:
+        first[region + 1] += 1
+    for region in range(regions):
         first[region + 1] += first[region]
-    listed, filled = np.empty(total, np.int32), first.copy()
-    for segment in range(segments):
-        for k in range(ends[segment], ends[segment + 1]):
-            listed[filled[watchers[k]]] = segment
-            filled[watchers[k]] += 1
+    listed, filled, segment = np.empty(len(lit), np.int32), first.copy(), 0
+    for k, region in enumerate(lit):
+        while k >= ends[segment]:
+            segment += 1
+        listed[filled[region]] = segment
+        filled[region] += 1
     return first, listed

@@ -1,0 +1,78 @@
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from raycar_gym import Grid, InputError, make_caster
+from tests.rays.reference import free_rays, random_grid
+
+
+@pytest.fixture(params=["cddt", "pcddt", "lut"])
+def method(request):
+    """A table method, with its kernels loaded from the usual cache."""
+    make_caster(request.param, Grid([[True, False]], 1.0)).cast([(0, 0, 0)])
+    return request.param
+
+
+@pytest.fixture
+def cache(method, tmp_path, monkeypatch):
+    monkeypatch.setenv("RAYCAR_CACHE", str(tmp_path))
+    return tmp_path
+
+
+def test_more_directions_follow_a_ray_more_closely(method):
+    grid = random_grid("caves", 0)
+    rays = free_rays(grid, 2000)
+    exact = make_caster("bresenham", grid).cast(rays)
+    coarse, fine = (
+        np.median(abs(make_caster(method, grid, directions=count).cast(rays) - exact))
+        for count in (8, 200)
+    )
+    assert fine < coarse / 3
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: data[:-9] + b"9" * 9])
+def test_a_table_is_read_back_and_a_damaged_one_is_rebuilt(method, cache, damage):
+    grid = random_grid("boxes", 0)
+    rays = free_rays(grid, 200)
+    with ThreadPoolExecutor(3) as builders:
+        expected, *others = builders.map(lambda _: make_caster(method, grid).cast(rays), range(3))
+    (stored,) = cache.glob("*/*.arrays")
+    content, inode = stored.read_bytes(), stored.stat().st_ino
+    others.append(make_caster(method, grid).cast(rays))
+    assert stored.stat().st_ino == inode
+
+    stored.write_bytes(damage(content))
+    others.append(make_caster(method, grid).cast(rays))
+    assert stored.read_bytes() == content
+    assert all(np.array_equal(ranges, expected) for ranges in others)
+
+
+def test_a_table_made_for_other_settings_is_not_used(method, cache):
+    occupied = np.zeros((9, 40), bool)
+    occupied[:, 30] = True
+    make_caster(method, Grid(occupied, 1.0), max_range=5)
+    assert make_caster(method, Grid(occupied, 1.0)).cast([(2.5, 4.5, 0)]) == pytest.approx(
+        27.5, 1e-3
+    )
+    turned = make_caster(method, Grid(occupied, 1.0, (0, 0, np.pi / 2)))
+    assert turned.cast([(-4.5, 2.5, np.pi / 2)]) == pytest.approx(27.5, 1e-3)
+
+
+def test_a_table_past_the_limit_is_refused_before_it_is_allocated(method):
+    grid = Grid(np.random.default_rng(0).random((600, 600)) < 0.2, 0.05)
+    tracemalloc.start()
+    with pytest.raises(InputError, match=r"would take [\d,.]+ MB.*2,000.0 MB. Use '(pcddt|march)'"):
+        make_caster(method, grid, directions=20_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6
+
+
+def test_the_limit_is_near_the_real_size(method):
+    grid = random_grid("caves", 0)
+    size = make_caster(method, grid).nbytes
+    make_caster(method, grid, memory_limit=int(1.5 * size))
+    with pytest.raises(InputError, match="memory_limit"):
+        make_caster(method, grid, memory_limit=int(0.9 * size))
