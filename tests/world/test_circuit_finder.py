@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+
+from raycar_gym import InputError, Notice, generate_track, load_track, save_track
+from raycar_gym.world import loop
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*unexplored")
+
+
+def clearance(track, points):
+    """Metres from the nearest of the points to the centre of a blocked cell."""
+    walls = track.grid.to_world(np.argwhere(track.grid.occupied)[:, ::-1] + 0.5)
+    return KDTree(walls, balanced_tree=False).query(points)[0].min()
+
+
+def assert_follows_ring(track, within=0.12):
+    assert np.hypot(*(track.centerline - 7).T) == pytest.approx(4, abs=within)
+    assert np.median(track.widths) == pytest.approx(1, abs=0.1)
+    assert np.abs(loop.curvature(track.centerline)).max() < 1.5
+
+
+def test_a_plain_ring(write_map, ring):
+    track = load_track(write_map(ring))
+    assert_follows_ring(track)
+    assert track.direction == "counter-clockwise"
+
+
+def test_a_fine_map_gives_the_same_lap(write_map, ring):
+    assert_follows_ring(load_track(write_map(ring.repeat(5, 0).repeat(5, 1), resolution=0.01)))
+
+
+@pytest.mark.parametrize("gap", [0, 0.3, 0.8])
+@pytest.mark.parametrize("in_a_hall", [False, True])
+def test_a_line_drawing_with_gaps_in_its_walls(write_map, radius, gap, in_a_hall):
+    free = np.abs(np.abs(radius - 4) - 1) > 0.04
+    free[140 : 140 + round(gap / 0.05), 150:] = True
+    if in_a_hall:
+        free &= radius < 6.8
+    assert_follows_ring(load_track(write_map(free)), within=0.2)
+
+
+def test_specks_spurs_and_dead_ends_are_ignored(write_map, ring):
+    ring[125:155, 230:278] = True  # a side room
+    ring[3:50, 138:140] = True  # a stray beam
+    ring[95:125, 70:135] = True  # a blind alley into the infield
+    ring[230, 140] = ring[140, 49] = False
+    track = load_track(write_map(ring))
+    assert np.hypot(*(track.centerline - 7).T) == pytest.approx(4, abs=0.5)
+    assert clearance(track, track.centerline) > 0.5
+
+
+def test_the_start_chooses_between_two_circuits(write_map, ring):
+    small = np.pad(ring[::2, ::2], ((0, 140), (0, 0)))
+    path = write_map(np.hstack([ring, small]))
+    assert load_track(path).length == pytest.approx(8 * np.pi, rel=0.03)
+    chosen = load_track(path, start=(19.5, 3.5), direction="clockwise")
+    assert chosen.length == pytest.approx(4 * np.pi, rel=0.03)
+    assert chosen.centerline[0] == pytest.approx((19.5, 3.5), abs=0.1)
+    assert chosen.direction == "clockwise"
+    with pytest.raises(InputError, match="not on free space"):
+        load_track(path, start=(7, 7))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_generated_laps_are_found_again(tmp_path, seed):
+    track = generate_track(seed, style="circuit", length=90)
+    found = load_track(save_track(track, tmp_path), "find")
+    assert KDTree(track.centerline).query(found.centerline)[0].max() < 0.6
+    assert found.length == pytest.approx(track.length, rel=0.06)
+
+
+@pytest.mark.parametrize("place", ["blocked ring", "room with a pillar", "room on a blank page"])
+def test_no_loop_means_free_roam(write_map, ring, radius, place):
+    ring[140:142, 140:236] = False  # leaves a gap of 0.2 m
+    free = {
+        "blocked ring": ring,
+        "room with a pillar": (radius < 5) & (radius > 0.3),
+        "room on a blank page": np.abs(radius - 5) > 0.04,
+    }[place]
+    with pytest.warns(Notice, match="no loop"):
+        track = load_track(write_map(free))
+    places, yaws = track.start_poses[:, :2], track.start_poses[:, 2]
+    assert not track.is_circuit and track.length == 0 and len(places) > 100
+    assert clearance(track, places) > 0.45 and np.hypot(*(places - 7).T).max() < 5
+    assert track.grid.is_free(places + 2 * np.column_stack([np.cos(yaws), np.sin(yaws)])).all()
+
+
+def test_free_roam_can_be_asked_for(write_map, ring):
+    track = load_track(write_map(ring), free_roam=True, start=(11, 7, 1.5))
+    assert not track.is_circuit and track.start_poses.tolist() == [[11, 7, 1.5]]
+
+
+def test_a_map_with_no_room_for_a_car_says_so(write_map, ring):
+    with pytest.raises(InputError, match="wide enough for a car"):
+        load_track(write_map(ring, resolution=0.005))
+    with pytest.raises(InputError, match="no free space"):
+        load_track(write_map(ring & False))
+
+
+def test_real_circuits_are_found_without_their_csv(circuit):
+    table = circuit.with_name(circuit.stem.removesuffix("_map") + "_centerline.csv")
+    given = np.loadtxt(table, delimiter=",")[:, :2]
+    assert load_track(circuit, "find").length == pytest.approx(loop.steps(given).sum(), rel=0.03)
+
+
+@pytest.mark.filterwarnings("ignore:.*no loop")
+def test_every_slam_map_loads_and_every_lap_is_clear_of_the_walls(maps):
+    laps = set()
+    for path in (maps / "slam").rglob("*.yaml"):
+        for track in (load_track(path), load_track(path, "find")):
+            if track.is_circuit:
+                laps.add(track.name)
+                assert clearance(track, track.centerline) > 0.3, path
+    assert laps >= {"columbia", "ETF1", "example", "IPZ20", "basement_fixed.map", "my_map"}
+    assert "CornerHall" not in laps

@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+import shapely
+from scipy import ndimage
+
+from raycar_gym import Grid, InputError, load_map, load_track
+from raycar_gym.world.outline import trace_outline
+from raycar_gym.world.road import rasterise
+
+FAR = 600.0  # cells
+
+
+def grid_ranges(occupied, origins, directions):
+    """Exact ranges in cells, by stepping every ray from one cell boundary to the next."""
+    cells, ranges = np.floor(origins).astype(int), np.full(len(origins), FAR)
+    going = np.arange(len(origins))
+    while len(going):
+        exits = (cells[going] + (directions[going] > 0) - origins[going]) / directions[going]
+        axis, distance = exits.argmin(axis=1), exits.min(axis=1)
+        cells[going, axis] += np.sign(directions[going, axis]).astype(int)
+        on_map = ((cells[going] >= 0) & (cells[going] < occupied.shape[::-1])).all(axis=1)
+        going, distance = going[on_map & (distance < FAR)], distance[on_map & (distance < FAR)]
+        hit = occupied[cells[going, 1], cells[going, 0]]
+        ranges[going[hit]] = distance[hit]
+        going = going[~hit]
+    return ranges
+
+
+def outline_ranges(grid, origins, directions):
+    """Ranges in cells to the nearest segment that faces each ray."""
+    starts, ends = (grid.to_cells(trace_outline(grid).reshape(-1, 2, 2)) @ (1, 1j)).T
+    ranges = []
+    for origin, direction in zip(origins @ (1, 1j), directions @ (1, 1j), strict=True):
+        a, b = (starts - origin) / direction, (ends - origin) / direction
+        crossed = (a.imag <= 0) & (b.imag > 0)
+        hits = (a[crossed].conj() * b[crossed]).imag / (b - a)[crossed].imag
+        ranges.append(hits[hits >= 0].min(initial=FAR))
+    return np.array(ranges)
+
+
+def headings(count):
+    angles = np.random.default_rng(1).uniform(0, 2 * np.pi, count)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def assert_accurate(grid, cells):
+    rng = np.random.default_rng(0)
+    origins = np.floor(rng.choice(cells, 4000)) + rng.random((4000, 2))
+    directions = headings(4000)
+    exact = grid_ranges(grid.occupied, origins, directions)
+    errors = outline_ranges(grid, origins, directions) - exact
+    assert (np.abs(errors) < 2).mean() > 0.95
+    assert abs(np.median(errors)) < 0.25
+
+
+def random_grid(seed, blur):
+    noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(70, 110)), blur)
+    return Grid(noise > np.percentile(noise, 85), 0.1, (3, -2, 0.7))
+
+
+def test_ranges_on_real_circuits(circuit):
+    track = load_track(circuit)
+    assert_accurate(track.grid, track.grid.to_cells(track.centerline))
+    assert len(track.outline) < 400
+
+
+def test_ranges_in_a_building(maps):
+    grid = load_map(maps / "slam/stata_rgb_yaw/basement_fixed.map.yaml")
+    assert_accurate(grid, np.argwhere(~grid.occupied)[:, ::-1])
+
+
+@pytest.mark.parametrize("blur", [0, 0.7, 1.5, 4])
+def test_random_grids_give_true_ranges_and_rings_that_never_cross(blur):
+    grid = random_grid(3, blur)
+    assert_accurate(grid, np.argwhere(~grid.occupied)[:, ::-1])
+    segments = trace_outline(Grid(grid.occupied, 1.0))
+    assert sorted(segments[:, :2].tolist()) == sorted(segments[:, 2:].tolist())
+    lines = shapely.linestrings(segments.reshape(-1, 2, 2))
+    assert not shapely.STRtree(lines).query(lines, predicate="crosses").size
+
+
+@pytest.mark.parametrize("norm", [1, 1.3, 2])
+def test_no_ray_leaves_through_a_wall_one_cell_thick(norm):
+    inside = np.linalg.norm(np.indices((61, 61)) - 30, norm, axis=0) < 25
+    wall = ndimage.binary_dilation(inside) & ~inside
+    origins = np.argwhere(inside).repeat(3, axis=0) + 0.5
+    assert outline_ranges(Grid(wall, 0.05), origins, headings(len(origins))).max() < 53
+
+
+def test_a_room_is_its_four_exact_walls():
+    occupied = np.ones((40, 60), bool)
+    occupied[5:35, 10:50] = False
+    segments = trace_outline(Grid(occupied, 0.1, (1, 2)), seen_from=np.array([[3.0, 4.0]]))
+    walls = {(2, 2.5, 6, 2.5), (6, 2.5, 6, 5.5), (6, 5.5, 2, 5.5), (2, 5.5, 2, 2.5)}
+    assert set(map(tuple, segments.tolist())) == walls
+
+
+def test_the_edge_of_the_map_is_no_wall():
+    assert trace_outline(Grid(np.zeros((5, 9)), 0.1)).shape == (0, 4)
+
+
+def test_a_road_s_outline_and_grid_match_its_buffered_centreline():
+    track = load_track("autodrome")  # its hairpin is tighter than the road is wide
+    road = shapely.LinearRing(track.centerline).buffer(1.1)
+    assert shapely.distance(shapely.points(track.outline[:, :2]), road.boundary).max() < 0.03
+    grid = rasterise(track.outline, 0.05)
+    free = grid.to_world(np.argwhere(~grid.occupied)[:, ::-1] + 0.5)
+    assert shapely.contains_xy(road.buffer(0.03), free).all()
+    assert len(free) * 0.05**2 == pytest.approx(road.area, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ((np.zeros(4), 0.1), "2D"),
+        ((np.zeros((4, 4)), float("nan")), "resolution"),
+        ((np.zeros((4, 4)), 0.1, (0, np.inf)), "origin"),
+        ((np.broadcast_to(False, (10**5, 10**5)), 0.1), "limit"),
+    ],
+)
+def test_an_impossible_grid_is_refused(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        Grid(*arguments)
