@@ -11,7 +11,7 @@ from raycar_gym.support.errors import InputError, notice
 from raycar_gym.support.settings import Settings
 from raycar_gym.world.grid import Grid
 from raycar_gym.world.line_csv import Line, read_line
-from raycar_gym.world.line_fit import SPACING, measure_widths, space_evenly, wall_crossings
+from raycar_gym.world.line_fit import SPACING, connected, measure_widths, space_evenly, wall_crossing
 from raycar_gym.world.map_files import lines_beside, map_name
 from raycar_gym.world.map_yaml import Coordinate, GroundImages, Resolution
 from raycar_gym.world.relief import ground_along, ground_from_images
@@ -19,8 +19,8 @@ from raycar_gym.world.road import cell_size
 from raycar_gym.world.ros_map import read_map
 from raycar_gym.world.track import Track
 
-_VERSION = 1
-_OPEN_FLOOR = 6.0  # m between walls, past which a line may have missed the map's track
+_VERSION = 2
+_OPEN_FLOOR = 2.5  # m between walls, past which a line may have missed the map's track
 
 
 class TrackOptions(Settings):
@@ -121,14 +121,15 @@ def _agree(widths: np.ndarray, measured: np.ndarray) -> bool:
 
 def _misfit(grid: Grid, line: np.ndarray, widths: np.ndarray) -> str | None:
     """Why a line cannot be the lap of this map, if it cannot."""
-    for x, y in wall_crossings(grid, line)[:1]:
-        return f"it runs through a wall or off the map at x = {x:.2f}, y = {y:.2f}"
-    if np.median(widths.sum(axis=1)) > _OPEN_FLOOR and (circuit := _found_line(grid, None)):
-        from scipy.spatial import KDTree
-
-        assert circuit.widths is not None
-        if np.median(KDTree(circuit.points).query(line)[0]) > circuit.widths.max():
-            return "it lies on open floor, away from the map's circuit"
+    if (point := wall_crossing(grid, line)) is not None:
+        return f"it runs through a wall or off the map at x = {point[0]:.2f}, y = {point[1]:.2f}"
+    across = np.median(widths.sum(axis=1))
+    circuit = _found_line(grid, None) if across > _OPEN_FLOOR else None
+    if circuit is None or circuit.widths is None:
+        return None
+    ends = np.array([line[grid.is_free(line)][0], circuit.points[0]])
+    if across > 1.2 * np.median(circuit.widths.sum(axis=1)) and not connected(grid, ends, np.inf):
+        return "it lies on open floor, outside the walls of the map's circuit"
     return None
 
 
@@ -144,7 +145,7 @@ def _found_line(grid: Grid, start: tuple[float, ...] | None) -> Line | None:
         return {"points": points, "widths": measure_widths(grid, points)}
 
     found = cached_arrays("circuit", (_VERSION, *grid.fingerprint(), start and start[:2]), build)
-    return Line(found["points"], found["widths"], None, named=True) if found else None
+    return _respace(Line(found["points"], found["widths"], None, named=True)) if found else None
 
 
 def _starts(path: Path, grid: Grid, start: tuple[float, ...] | None) -> np.ndarray:

@@ -45,7 +45,7 @@ def find_circuit(space: FreeSpace, start: np.ndarray | None) -> np.ndarray | Non
         # The floor around a track is a ring too, but it has the track inside it.
         rings = [ring for ring in rings if not any(_surrounds(ring, other) for other in rings)]
         for ring in sorted(rings, key=lambda ring: -ring.size):
-            if best is None or (ring.size > 1.1 * best.size and not _surrounds(ring, best)):
+            if best is None or _is_better(ring, best):
                 best = ring
     if best is None:
         return None
@@ -70,6 +70,10 @@ def _ring_of(region: Region, room: float, resolution: float) -> Iterator[_Ring]:
         column = int((labels[row + 1, 1:-1] == largest + 2).argmax())
         low, high = corners[largest].T + [side.start for side in region.box]
         yield _Ring(region, (row, column), low, high, sizes[largest])
+
+
+def _is_better(ring: _Ring, best: _Ring) -> bool:
+    return _surrounds(best, ring) or (ring.size > 1.1 * best.size and not _surrounds(ring, best))
 
 
 def _surrounds(outer: _Ring, inner: _Ring) -> bool:
@@ -130,9 +134,11 @@ def _relax(space: FreeSpace, cells: np.ndarray) -> np.ndarray:
     room = float(np.median(space.clearance_at(line)))
     spacing = max(SPACING, room / 12)
     line = loop.resample(line, spacing)
+    sigma = max(0.3 * room / spacing, 2)
     least = 0.85 * space.clearance_at(line)
     for _ in range(12):
-        smoother = loop.smooth(line, max(0.12 * room / spacing, 1))
+        blurred = loop.smooth(line, sigma)
+        smoother = blurred + loop.smooth(line - blurred, sigma)  # a blur alone would shrink it
         allowed = loop.smooth((space.clearance_at(smoother) >= least).astype(float), 1.5)
         line += (smoother - line) * allowed[:, None].clip(0, 1) ** 2
     return loop.resample(line, spacing)

@@ -9,7 +9,7 @@ from raycar_gym.world.grid import Grid
 SPACING = 0.15  # m between centreline points at model scale
 _VERSION = 1
 _LONGEST_SIGHT = 400  # cells that a width is measured out to
-_SIDESTEP = 0.25  # m; a line that meets a wall only grazes it if it is free this far to one side
+_DETOUR = 0.4  # m; a line only grazes a wall if there is a way round within this
 
 
 def space_evenly(rows: np.ndarray, spacing: float) -> np.ndarray:
@@ -59,14 +59,28 @@ def measure_widths(grid: Grid, line: np.ndarray) -> np.ndarray:
     return np.max([np.roll(eroded, shift, axis=0) for shift in nearby], axis=0)
 
 
-def wall_crossings(grid: Grid, line: np.ndarray) -> np.ndarray:
-    """(M, 2) places where the line runs through a wall or off the map, beyond a graze."""
-    stride = max(grid.resolution / 2, loop.steps(line).sum() / 1e6)
+def wall_crossing(grid: Grid, line: np.ndarray) -> np.ndarray | None:
+    """The first point where the line runs through a wall or off the map, beyond a graze."""
+    stride = max(grid.resolution / 4, loop.steps(line).sum() / 1e6)
     fine = loop.resample(line, stride)
-    aside = loop.normals(fine) * _SIDESTEP
-    window = np.ones(min(2 * round(_SIDESTEP / stride) + 1, len(fine)))
-    crossing = ~grid.is_free(fine)
-    if crossing.mean() < 0.05:
-        for side in (-1, 1):
-            crossing &= np.convolve(~grid.is_free(fine + side * aside), window, "same") > 0
-    return fine[crossing]
+    blocked = ~grid.is_free(fine)
+    if blocked.mean() > 0.05:
+        return fine[blocked.argmax()]
+    fine, blocked = (np.roll(values, -blocked.argmin(), axis=0) for values in (fine, blocked))
+    for before, last in np.flatnonzero(blocked != np.roll(blocked, -1)).reshape(-1, 2):
+        ends = fine[[before, (last + 1) % len(fine)]]
+        if (last - before) * stride > 4 * _DETOUR or not connected(grid, ends, _DETOUR):
+            return fine[last]
+    return None
+
+
+def connected(grid: Grid, ends: np.ndarray, within: float) -> bool:
+    """Whether free cells join two free points, (2, 2), inside a margin of `within` metres."""
+    from scipy import ndimage
+
+    cells = grid.to_cells(ends)[:, ::-1].astype(int)
+    margin = int(min(within / grid.resolution, max(grid.occupied.shape))) + 1
+    low, high = np.maximum(cells.min(axis=0) - margin, 0), cells.max(axis=0) + margin + 1
+    regions, _ = ndimage.label(~grid.occupied[low[0] : high[0], low[1] : high[1]])
+    first, second = regions[tuple((cells - low).T)]
+    return bool(first == second)

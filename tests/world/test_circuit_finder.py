@@ -66,8 +66,8 @@ def test_the_start_chooses_between_two_circuits(write_map, ring):
 def test_generated_laps_are_found_again(tmp_path, seed):
     track = generate_track(seed, style="circuit", length=90)
     found = load_track(save_track(track, tmp_path), "find")
-    assert KDTree(track.centerline).query(found.centerline)[0].max() < 0.6
-    assert found.length == pytest.approx(track.length, rel=0.06)
+    assert np.percentile(KDTree(track.centerline).query(found.centerline)[0], 90) < 0.15
+    assert found.length == pytest.approx(track.length, rel=0.08)  # it cuts sharp tips
 
 
 @pytest.mark.parametrize("place", ["blocked ring", "room with a pillar", "room on a blank page"])

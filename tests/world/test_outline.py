@@ -79,12 +79,19 @@ def test_random_grids_give_true_ranges_and_rings_that_never_cross(blur):
     assert not shapely.STRtree(lines).query(lines, predicate="crosses").size
 
 
-@pytest.mark.parametrize("norm", [1, 1.3, 2])
-def test_no_ray_leaves_through_a_wall_one_cell_thick(norm):
-    inside = np.linalg.norm(np.indices((61, 61)) - 30, norm, axis=0) < 25
+@pytest.mark.parametrize("norm", [1, 1.1, 1.3, 2, 3])
+@pytest.mark.parametrize("size", [9, 17.3, 25, 56])
+def test_a_wall_one_cell_thick_keeps_its_two_sides_apart(norm, size):
+    inside = np.linalg.norm(np.indices((121, 121)) - 60, norm, axis=0) < size
     wall = ndimage.binary_dilation(inside) & ~inside
-    origins = np.argwhere(inside).repeat(3, axis=0) + 0.5
-    assert outline_ranges(Grid(wall, 0.05), origins, headings(len(origins))).max() < 53
+    lines = shapely.linestrings(trace_outline(Grid(wall, 1.0)).reshape(-1, 2, 2))
+    faces = shapely.get_parts(shapely.polygonize(lines))
+    inner, solid = sorted(faces, key=lambda face: len(face.interiors))
+    # A point of a free cell may fall within the wall, where rays read 0, but never beyond it.
+    corners = [(0.01, 0.01), (0.01, 0.99), (0.99, 0.01), (0.99, 0.99)]
+    points_in, points_out = (np.argwhere(side.T)[:, None] + corners for side in (inside, ~inside & ~wall))
+    assert shapely.contains_xy(shapely.Polygon(solid.exterior), points_in).all()
+    assert not shapely.contains_xy(inner, points_out).any()
 
 
 def test_a_room_is_its_four_exact_walls():

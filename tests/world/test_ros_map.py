@@ -1,5 +1,6 @@
 import contextlib
 import struct
+import warnings
 import zlib
 
 import numpy as np
@@ -192,7 +193,6 @@ def test_a_huge_image_is_refused_from_its_header(slam_map, side):
         load_map(slam_map)
 
 
-@pytest.mark.filterwarnings("ignore::raycar_gym.Notice")
 @pytest.mark.parametrize("victim", ["yaml", "csv", "PNG", "PPM", "BMP", "JPEG"])
 def test_a_damaged_file_ends_in_a_track_or_a_clear_error(
     write_map, ring, circle, victim, monkeypatch
@@ -210,7 +210,7 @@ def test_a_damaged_file_ends_in_a_track_or_a_clear_error(
         spots = rng.integers(min(len(clean), 60) if trial % 2 else len(clean), size=2)
         content[spots] = rng.integers(256, size=2) if trial % 5 else content[spots[::-1]]
         target.write_bytes(content.tobytes() if trial % 3 else clean[: spots[0]])
-        with contextlib.suppress(InputError):
+        with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
             track = load_track(path)
             assert np.isfinite(track.outline).all() and track.length > 2
             loaded += 1
