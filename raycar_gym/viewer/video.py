@@ -1,0 +1,94 @@
+"""Writing pictures to an MP4 or a GIF as they come, so that memory stays flat."""
+
+import subprocess
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from PIL import GifImagePlugin, Image
+
+from raycar_gym.support.errors import InputError, UnavailableError, choose, require
+from raycar_gym.support.files import PathLike, atomic_path
+
+_FASTEST_GIF = 50  # frames a second; browsers slow down any that claims more
+
+
+def check_video_path(path: PathLike) -> Path:
+    """Refuse, before any long work, a video that could not be written."""
+    target = Path(path).expanduser()
+    if choose("video format", target.suffix.lower(), (".mp4", ".gif")) == ".mp4":
+        require("imageio_ffmpeg", "viewer")
+    if target.is_dir():
+        raise InputError(f"Cannot write the video {path}: it is a folder.")
+    nearest = next(folder for folder in target.absolute().parents if folder.exists())
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write the video {path}: {nearest} is not a folder.")
+    return target
+
+
+def save_video(frames: Iterable[np.ndarray], path: PathLike, rate: float) -> None:
+    """Write (height, width, 3) uint8 frames, `rate` a second. On failure an old file is kept."""
+    target = check_video_path(path)
+    is_gif = target.suffix.lower() == ".gif"
+    if not 0.01 <= rate <= (fastest := _FASTEST_GIF if is_gif else 1000):
+        raise InputError(
+            f"A {target.suffix} has from 0.01 to {fastest} frames a second, not {rate}."
+        )
+    rest = _checked(frames)
+    if (first := next(rest, None)) is None:
+        raise InputError("A video needs at least one frame.")
+    with atomic_path(target) as scratch:
+        if is_gif:
+            _write_gif(chain([first], rest), scratch, rate)
+        else:
+            _write_mp4(chain([first], rest), scratch, rate, first.shape)
+
+
+def _checked(frames: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    shape = None
+    for frame in map(np.ascontiguousarray, frames):
+        shape = shape or (*frame.shape[:2], 3)
+        if frame.dtype != np.uint8 or frame.ndim != 3 or frame.shape != shape or not frame.size:
+            raise InputError(
+                "Frames must be uint8 of one shape (height, width, 3), not "
+                f"{frame.dtype} of shape {frame.shape}."
+            )
+        yield frame
+
+
+def _write_gif(frames: Iterable[np.ndarray], path: Path, rate: float) -> None:
+    with path.open("wb") as file:
+        for count, frame in enumerate(frames):
+            picture = Image.fromarray(frame).quantize(method=Image.Quantize.FASTOCTREE)
+            if count == 0:
+                file.writelines(GifImagePlugin.getheader(picture.copy(), info={"loop": 0})[0])
+            # Delays are whole hundredths of a second. Rounding the clock keeps them from drifting.
+            delay = 10 * (round(100 * (count + 1) / rate) - round(100 * count / rate))
+            file.writelines(
+                GifImagePlugin.getdata(picture, duration=delay, include_color_table=True)
+            )
+        file.write(b";")
+
+
+def _write_mp4(
+    frames: Iterable[np.ndarray], path: Path, rate: float, shape: tuple[int, ...]
+) -> None:
+    # The library's own writer does not report a failed encoding, so only its program is used.
+    program = require("imageio_ffmpeg", "viewer").get_ffmpeg_exe()
+    source = f"-f rawvideo -pix_fmt rgb24 -s {shape[1]}x{shape[0]} -r {rate} -i -"
+    # Browsers play H.264 with halved colour, which needs even sides.
+    coding = "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2 -c:v libx264 -preset veryfast -pix_fmt yuv420p"
+    options = f"-loglevel error {source} {coding} -movflags +faststart".split()
+    with subprocess.Popen(
+        [program, *options, f"file:{path}"], stdin=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as encoder:
+        assert encoder.stdin is not None
+        for frame in frames:
+            try:
+                encoder.stdin.write(frame.data)
+            except BrokenPipeError:
+                break
+        complaint = encoder.communicate()[1].decode(errors="replace").strip()
+    if encoder.returncode:
+        raise UnavailableError(f"ffmpeg could not write the video: {complaint}")
