@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from raycar_gym.env.rendering import Rendering
 from raycar_gym.env.settings import RENDER_MODES, EnvSettings
 from raycar_gym.race.arena import INFO_KEYS, REPORT, TERMS
 from raycar_gym.race.race import Field, Race
@@ -26,6 +27,7 @@ class RaceAdapter:
         self.settings, self.render_mode = settings, settings.render_mode
         self.metadata = {"render_modes": RENDER_MODES, "render_fps": settings.control_hz}
         self.race = Race(settings, worlds, players, field)
+        self.rendering = Rendering(self.race, settings)
         weights = [getattr(settings.reward, term) for term in TERMS]
         self._terms = {term: k for k, term in enumerate(TERMS) if weights[k]}
 
@@ -55,6 +57,14 @@ class RaceAdapter:
 
     def set_state(self, state: State) -> None:
         self.race.set_state(state)
+
+    def render(self) -> Any:
+        """The picture of the first car, returned or shown as `render_mode` says."""
+        return self.rendering.render()
+
+    def _release(self) -> None:
+        self.rendering.close()
+        self.race.close()
 
     def _observation_space(self) -> spaces.Space[Any]:
         layout = self.race.observer.layout

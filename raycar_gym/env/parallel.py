@@ -44,6 +44,8 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         self.race.reset(None, [checked_seed(seed)], options)
         self.agents = self.possible_agents.copy()
         observations, *_, infos = self._per_car(self.race.observer.observe())
+        if self.render_mode == "human":
+            self.render()
         return observations, infos
 
     def step(self, actions: Mapping[str, Any]) -> tuple[PerCar, ...]:
@@ -56,14 +58,20 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
             batch[0, self.possible_agents.index(name)] = checked_actions(actions[name], (2,))
         outcome = self._per_car(self.race.step(batch))
         self._drop_retired()
+        if self.render_mode == "human":
+            self.render()
         return outcome
 
     def set_state(self, state: State) -> None:
         super().set_state(state)
         self._drop_retired()
 
+    def render(self) -> Any:
+        """The picture of the first car that is still racing."""
+        return self.rendering.render(min(map(self.possible_agents.index, self.agents), default=0))
+
     def close(self) -> None:
-        self.race.close()
+        self._release()
 
     def _drop_retired(self) -> None:
         reports = self.race.reports()

@@ -1,18 +1,31 @@
 """The options of the envs: those of the simulation, and how it is shown and restarted."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self, get_args
 
 from gymnasium.vector import AutoresetMode
-from pydantic import field_validator
+from pydantic import Field, field_validator, model_validator
 
 from raycar_gym.race.settings import RaceSettings
-from raycar_gym.support.errors import choose
+from raycar_gym.support.errors import InputError, choose
 
 RENDER_MODES = ["rgb_array", "human"]
+View = Literal["chase", "onboard", "top"]
+VIEWS = get_args(View)
+_Side = Annotated[int, Field(ge=64, le=4096)]
 
 
 class EnvSettings(RaceSettings):
     render_mode: Literal["rgb_array", "human"] | None = None
+    view: View = "top"
+    view_size: tuple[_Side, _Side] = (640, 360)  # pixels wide and high
+
+    @model_validator(mode="after")
+    def _can_be_seen(self) -> Self:
+        for name in ("view", "view_size"):
+            is_set = getattr(self, name) != EnvSettings.model_fields[name].default
+            if is_set and self.render_mode is None:
+                raise InputError(f"{name} needs a render_mode: 'rgb_array' or 'human'.")
+        return self
 
 
 class VectorSettings(EnvSettings):

@@ -41,6 +41,8 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         seeds = self._seeds(seed)
         self.race.reset(np.flatnonzero(mask), seeds, options)
         super().reset(seed=seeds and seeds[0])
+        if self.render_mode == "human":
+            self.render()
         return self.race.observer.observe(), self._infos(self.race.reports(), mask)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, Infos]:
@@ -56,10 +58,18 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
             infos = self._restart(done, observations, reports)
         else:
             infos = self._infos(reports, True)
+        if self.render_mode == "human":
+            self.render()
         return observations, rewards, terminated, truncated, infos
 
+    def render(self) -> tuple[Any, ...] | None:
+        """A picture for each env. The window of the `human` mode shows the first."""
+        if self.render_mode == "rgb_array":
+            return tuple(map(self.rendering.draw, range(self.num_envs)))
+        return super().render()
+
     def close_extras(self, **kwargs: Any) -> None:
-        self.race.close()
+        self._release()
 
     def _restart(self, done: np.ndarray, observations: np.ndarray, reports: np.ndarray) -> Infos:
         """Begin the ended episodes again at once, and move their last step into the infos."""

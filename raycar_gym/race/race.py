@@ -73,7 +73,7 @@ class Race:
         if worlds is None:
             worlds = np.arange(self.worlds)
         elif len(worlds) < self.worlds:
-            self._check_begun()
+            self.check_begun()
         orders = read_orders(self.arena, worlds, options or {})
         if seeds is not None or not self.has_begun:
             streams = self.arena.worlds["stream"]
@@ -91,7 +91,7 @@ class Race:
 
         With `restart_done`, a world whose episode had ended ignores its action and begins anew.
         """
-        self._check_begun()
+        self.check_begun()
         self._player_actions[...] = actions
         if not _clip_if_finite(self._actions):
             self._player_actions[...] = 0
@@ -122,7 +122,7 @@ class Race:
         return self._report_bytes.copy().reshape(-1).view(REPORT)
 
     def get_state(self) -> State:
-        self._check_begun()
+        self.check_begun()
         arrays = {name: array.copy() for name, array in self._live_arrays().items()}
         return State(arrays, self.arena.courses.laps["length"].copy())
 
@@ -172,7 +172,7 @@ class Race:
         if self.is_closed:
             raise InputError("This env is closed.")
 
-    def _check_begun(self) -> None:
+    def check_begun(self) -> None:
         self._check_open()
         if not self.has_begun:
             raise InputError("Call reset(), for all the envs, before anything else.")
