@@ -15,6 +15,7 @@ _HOMES = {
     "Track": "raycar_gym.world.track",
     "UnavailableError": "raycar_gym.support.errors",
     "bundled_tracks": "raycar_gym.world.loading",
+    "evaluate": "raycar_gym.experiments.evaluation",
     "generate_track": "raycar_gym.world.generator",
     "load_driver": "raycar_gym.drivers.registry",
     "load_map": "raycar_gym.world.loading",
@@ -22,6 +23,7 @@ _HOMES = {
     "make_parallel": "raycar_gym.making",
     "make_sb3_vec": "raycar_gym.making",
     "State": "raycar_gym.race.state",
+    "rollout": "raycar_gym.experiments.rollouts",
     "save_track": "raycar_gym.world.export",
 }
 

@@ -15,9 +15,13 @@ from raycar_gym.support.errors import Notice, RayCarError
 
 # Each is a function, or a typer.Typer of subcommands, in a module of this package.
 COMMANDS: dict[str, str] = {
+    "demo": "demo:demo",
+    "eval": "evaluate:evaluate",
+    "rollout": "rollout:rollout",
     "train": "train:train",
     "export": "export:export",
     "track": "track:app",
+    "doctor": "doctor:doctor",
 }
 
 

@@ -44,7 +44,7 @@ class Seats:
     settings: RaceSettings
     layout: Layout
     _reports: np.ndarray  # (worlds, seats), live
-    _tracks: Sequence[Track]
+    all_tracks: Sequence[Track]
 
     @property
     def count(self) -> int:
@@ -63,6 +63,10 @@ class Seats:
         """(count, 3) true x, y and yaw, for drivers that are given the map."""
         return self._reports["pose"].reshape(-1, 3).copy()
 
+    def track_indices(self) -> np.ndarray:
+        """(count,) the place in `all_tracks` of the track that each car is on now."""
+        return self._reports["track"].flatten()
+
     def tracks(self) -> list[Track]:
         """The track that each car is on now."""
-        return [self._tracks[index] for index in self._reports["track"].flat]
+        return [self.all_tracks[index] for index in self.track_indices()]

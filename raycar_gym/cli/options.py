@@ -1,0 +1,76 @@
+"""The options that several commands share."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from raycar_gym.support.errors import InputError
+
+DRIVER_HELP = "A built-in driver or agent, a run folder, module:callable or file.py:callable."
+TRACK_HELP = "A bundled name, a map's or centreline's path, random or random:SEED."
+
+Backend = Annotated[str | None, typer.Option(help="Override the sensor that the driver asks for.")]
+Physics = Annotated[str | None, typer.Option(help="bullet or numba.", show_default=False)]
+Car = Annotated[str | None, typer.Option(help="f1tenth, buggy or a TOML file.")]
+Seed = Annotated[int, typer.Option(help="Episode i has this seed plus i.")]
+Workers = Annotated[int, typer.Option(help="Processes to spread the episodes over.")]
+Ray = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Spread them over a Ray cluster instead.")
+]
+AllowPickle = Annotated[
+    bool,
+    typer.Option(
+        "--allow-pickle", help="Load a Stable-Baselines3 zip. It is a pickle, and can run any code."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Any env option: obstacles=4, depth.bits=8. Repeatable."
+    ),
+]
+
+
+def env_options(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """The options given by `--set` and by flags of their own."""
+    from raycar_gym.env.settings import EnvSettings
+    from raycar_gym.support.errors import choose
+
+    options = {name: value for name, value in flags.items() if value is not None}
+    for assignment in assignments or ():
+        path, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, not {assignment!r}.")
+        *groups, name = path.split(".")
+        choose("option", path.partition(".")[0], EnvSettings.model_fields)
+        place: Any = options
+        for group in groups:
+            place = place.setdefault(group, {}) if isinstance(place, dict) else None
+        if not isinstance(place, dict) or name in place:
+            raise InputError(f"{path} is given twice.")
+        place[name] = _value(text)
+    return options
+
+
+def check_output(path: Path) -> None:
+    """Refuse a place that cannot be written, before the work is done for it."""
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"Cannot write {path}: {nearest} is not a writable folder.")
+
+
+def _value(text: str) -> Any:
+    """A TOML value, none, or else plain text."""
+    words = {"none": None, "true": True, "false": False}
+    if text.lower() in words:
+        return words[text.lower()]
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text

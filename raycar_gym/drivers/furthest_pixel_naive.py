@@ -1,0 +1,35 @@
+"""The plain rule that `furthest-pixel` improves on."""
+
+import numpy as np
+
+from raycar_gym.drivers.cockpit import Cockpit, RuleDriver, command, read_motion
+from raycar_gym.drivers.furthest_pixel import DEPTH_ROW
+from raycar_gym.support.jit import kernel
+
+_PACE = 0.4  # of the top speed
+_AHEAD = 1.5  # rad to either side: a wider scan would also show the road behind
+
+
+class NaiveFurthestPixel(RuleDriver):
+    """Steers at the pixel that is furthest away, at a steady pace. It clips the inside walls."""
+
+    name = "furthest-pixel-naive"
+    env_options = DEPTH_ROW
+
+    def _decide(self, observations: np.ndarray, actions: np.ndarray) -> None:
+        _drive(self._cockpit, self._angles, observations, actions)
+
+
+@kernel
+def _drive(
+    cockpit: Cockpit, angles: np.ndarray, observations: np.ndarray, actions: np.ndarray
+) -> None:
+    for car in range(len(observations)):
+        scan = observations[car, cockpit.scan :]
+        furthest, bearing = -1.0, 0.0
+        for pixel in range(len(angles)):
+            is_straighter = scan[pixel] == furthest and abs(angles[pixel]) < abs(bearing)
+            if abs(angles[pixel]) < _AHEAD and (scan[pixel] > furthest or is_straighter):
+                furthest, bearing = scan[pixel], angles[pixel]
+        motion = read_motion(cockpit, observations[car])
+        command(cockpit, motion, bearing, _PACE * cockpit.top_speed, cockpit.grip, actions[car])

@@ -1,0 +1,117 @@
+"""Following a minimum-curvature line near the limit of grip."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raycar_gym.drivers.cockpit import (
+    Cockpit,
+    Motion,
+    command,
+    read_motion,
+    steering_for,
+)
+from raycar_gym.drivers.line_following import (
+    LineFollower,
+    Plan,
+    between,
+    locate,
+    point_at,
+    speed_at,
+)
+from raycar_gym.drivers.racing_line import minimum_curvature_line, speed_profile
+from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.vectors import clamp
+from raycar_gym.world.track import Track
+
+
+class Style(NamedTuple):
+    """How it drives. Lengths are in car lengths, and accelerations in shares of the tyres' grip."""
+
+    margin: float = 0.3  # between the car's side and the walls
+    cornering: float = 0.88
+    braking: float = 0.65  # share of what cornering leaves
+    preview: float = 0.08  # s by which steering leads the line's curvature
+    speed_preview: float = 0.1  # s
+    settle: float = 1.2  # an error dies away over this distance at rest
+    settle_per_speed: float = 2.0  # and this much more at top speed
+    damping: float = 1.0
+    yaw_damping: float = 0.3  # share of a missing yaw rate that is steered for again
+    countersteer: float = 0.3  # rad of steering per rad of slide
+    steering_grip: float = 1.2  # never steer for more than this
+    pedal_grip: float = 1.05  # the friction circle that the pedal keeps within
+    caution: float = 0.1  # share of the speed given up per car length off the line
+
+
+class Raceline(LineFollower):
+    """Plans a minimum-curvature line and friction-limited speeds for its car, and follows them."""
+
+    name = "raceline"
+
+    def __init__(self, **style: float) -> None:
+        self.style = Style(**{name: float(value) for name, value in style.items()})
+
+    def _plan(self, track: Track) -> tuple[np.ndarray, np.ndarray]:
+        car, style = self._cockpit, self.style
+        clearance = car.half_width + style.margin * car.length
+        points = minimum_curvature_line(track, clearance, car.length / 3)
+        grip = style.cornering * self._grip_along(track, points)
+        return points, speed_profile(
+            points, grip, car.max_acceleration, car.top_speed, style.braking
+        )
+
+    def _follow(self, plan: Plan, observations: np.ndarray, actions: np.ndarray) -> None:
+        _drive(self._cockpit, self.style, plan, observations, actions)
+
+
+@kernel
+def _drive(
+    cockpit: Cockpit,
+    style: Style,
+    plan: Plan,
+    observations: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    for car in range(len(observations)):
+        motion = read_motion(cockpit, observations[car])
+        line, along = locate(plan, car)
+        offset, heading_error = _errors(line, along, plan.poses[car])
+        waypoints_per_second = max(motion.forward, 0.0) / line[0].step
+
+        before, after, share = between(line, along + style.preview * waypoints_per_second)
+        bend = line[before].curvature + share * (line[after].curvature - line[before].curvature)
+        steering = _steer(cockpit, style, motion, bend, offset, heading_error)
+
+        speed = speed_at(line, along + style.speed_preview * waypoints_per_second)
+        speed /= 1 + style.caution * abs(offset) / cockpit.length
+        # Tyres that are busy turning have less grip left for the pedal.
+        turning = motion.forward * motion.yaw_rate / cockpit.grip
+        spare = math.sqrt(max(style.pedal_grip**2 - turning**2, 0.04)) * cockpit.grip
+        command(cockpit, motion, steering, speed, spare, actions[car])
+
+
+@inline
+def _errors(line: np.ndarray, along: float, pose: np.ndarray) -> tuple[float, float]:
+    """How far the car is to the left of the line (m), and how far it points to its left (rad)."""
+    before, _, share = between(line, along)
+    heading = line[before].heading + share * line[before].step * line[before].curvature
+    x, y = point_at(line, along)
+    offset = (pose[1] - y) * math.cos(heading) - (pose[0] - x) * math.sin(heading)
+    return offset, (pose[2] - heading + math.pi) % math.tau - math.pi
+
+
+@inline
+def _steer(
+    cockpit: Cockpit, style: Style, motion: Motion, bend: float, offset: float, heading_error: float
+) -> float:
+    """Steer for the line's curvature, plus what makes the offset decay like a damped spring."""
+    speed = max(motion.forward, 0.1 * cockpit.top_speed)
+    slide = math.atan2(motion.sideways, speed)
+    settle = (style.settle + style.settle_per_speed * speed / cockpit.top_speed) * cockpit.length
+    approach = -math.atan(offset / (2 * style.damping * settle))
+    curvature = bend + 2 * style.damping * (approach - heading_error - slide) / settle
+    sharpest = style.steering_grip * cockpit.grip / speed**2
+    curvature = clamp(curvature, -sharpest, sharpest)
+    curvature += style.yaw_damping * (curvature - motion.yaw_rate / speed)
+    return steering_for(cockpit, curvature) + style.countersteer * slide

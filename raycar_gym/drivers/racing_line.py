@@ -1,0 +1,110 @@
+"""The line of least curvature round a track, and the speeds that friction allows on a line."""
+
+import numpy as np
+
+from raycar_gym.support.cache import cached_arrays
+from raycar_gym.world import loop
+from raycar_gym.world.track import Track
+
+_VERSION = 1
+_PASSES = 30
+_NEIGHBOURS = 48
+
+
+def minimum_curvature_line(track: Track, clearance: float, spacing: float) -> np.ndarray:
+    """(N, 2) points `spacing` m apart that stay `clearance` m from the walls where there is room.
+
+    It minimises the integral of squared curvature by Gauss-Newton passes. Each moves the points
+    sideways, no further than the linear model can be trusted, and spaces them evenly again.
+    """
+
+    def build() -> dict[str, np.ndarray]:
+        from scipy.spatial import KDTree
+
+        walls = KDTree(_wall_points(track.outline, clearance / 3))
+        line = loop.resample(loop.smooth(loop.resample(track.centerline, spacing), 1), spacing)
+        for reach in clearance * np.geomspace(0.7, 0.1, _PASSES):
+            nearby = walls.data[walls.query(line, min(_NEIGHBOURS, walls.n))[1]]
+            lowest, highest = _room(line, nearby, clearance, reach)
+            line = _respace(line + _shift(line, lowest, highest)[:, None] * loop.normals(line))
+        return {"line": line}
+
+    key = _VERSION, track.centerline, track.outline, clearance, spacing
+    return cached_arrays("raceline", key, build)["line"]
+
+
+def speed_profile(
+    line: np.ndarray, grip: np.ndarray, acceleration: float, top_speed: float, braking: float = 1.0
+) -> np.ndarray:
+    """(N,) m/s: the fastest flying lap of a point whose acceleration stays in the friction circle.
+
+    `grip` (N,) is that circle's radius and `acceleration` the motor's limit, both in m/s^2.
+    Slowing down uses the share `braking` of what the circle leaves.
+    """
+    bend, steps = np.abs(loop.curvature(line)).tolist(), loop.steps(line).tolist()
+    speed_squared = np.minimum(grip / np.maximum(bend, 1e-9), top_speed**2).tolist()
+    count, slowest = len(line), int(np.argmin(speed_squared))
+    for direction, share in ((1, 1.0), (-1, braking)):
+        for k in range(count):
+            here = (slowest + direction * k) % count
+            there = (here + direction) % count
+            spare = max(grip[here] ** 2 - (speed_squared[here] * bend[here]) ** 2, 0.0) ** 0.5
+            gain = 2 * min(share * spare, acceleration) * steps[here if direction > 0 else there]
+            speed_squared[there] = min(speed_squared[there], speed_squared[here] + gain)
+    return np.sqrt(speed_squared)
+
+
+def _wall_points(segments: np.ndarray, spacing: float) -> np.ndarray:
+    starts, spans = segments[:, :2], segments[:, 2:] - segments[:, :2]
+    counts = np.hypot(*spans.T) // spacing + 1
+    shares = [np.arange(count)[:, None] / count for count in counts]
+    return np.vstack(
+        [a + share * span for a, span, share in zip(starts, spans, shares, strict=True)]
+    )
+
+
+def _room(
+    line: np.ndarray, nearby: np.ndarray, clearance: float, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far each point may move left, at least and at most, given (N, K, 2) wall points."""
+    offsets = nearby - line[:, None]
+    ahead = np.einsum("nkc,nc->nk", offsets, loop.tangents(line))
+    left = np.einsum("nkc,nc->nk", offsets, loop.normals(line))
+    beside = np.abs(ahead) < clearance
+    keep_off = np.sqrt(np.maximum(clearance**2 - ahead**2, 0))
+    highest = np.where(beside & (left > 0), left - keep_off, np.inf).min(axis=1)
+    lowest = np.where(beside & (left <= 0), left + keep_off, -np.inf).max(axis=1)
+    narrow = lowest > highest
+    lowest[narrow] = highest[narrow] = (lowest[narrow] + highest[narrow]) / 2
+    return lowest.clip(-reach, reach), highest.clip(-reach, reach)
+
+
+def _shift(line: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    """The sideways moves within bounds that leave the least bending, by a log-barrier method."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    count, step, bend = len(line), loop.steps(line).mean(), loop.curvature(line)
+    # Moving left by n adds n'' + k^2 n to the curvature k and takes k n from each metre's length,
+    # so k sqrt(ds), whose squares sum to the bending, grows by n'' + k^2 n / 2. Here n is in steps.
+    beside = sparse.diags([1.0] * 4, [1 - count, -1, 1, count - 1], (count, count))
+    jacobian = (beside + sparse.diags((bend * step) ** 2 / 2 - 2)).tocsc()
+    hessian, slope = jacobian.T @ jacobian, jacobian.T @ (bend * step)
+    lowest, highest = lowest / step - 1e-3, highest / step + 1e-3
+    shift = (lowest + highest) / 2
+    for barrier in np.geomspace(1e-3, 1e-10, 24):
+        below, above = shift - lowest, highest - shift
+        gradient = hessian @ shift + slope + barrier * (1 / above - 1 / below)
+        move = -spsolve(hessian + sparse.diags(barrier * (above**-2 + below**-2)), gradient)
+        used = np.maximum(move / above, -move / below).max()
+        shift += move * 0.9 / max(used, 0.9)
+    return shift * step
+
+
+def _respace(line: np.ndarray) -> np.ndarray:
+    """The same curve with its points evenly spaced. Straight chords would add false kinks."""
+    from scipy.interpolate import CubicSpline
+
+    along = loop.stations(line)
+    curve = CubicSpline(along, np.vstack([line, line[:1]]), bc_type="periodic")
+    return curve(np.linspace(0, along[-1], len(line), endpoint=False))

@@ -1,0 +1,113 @@
+"""Writing episodes to a Minari dataset as they end."""
+
+import os
+import re
+import shutil
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
+
+from raycar_gym.experiments.episodes import Ended
+from raycar_gym.experiments.tape import Arrays
+from raycar_gym.support.errors import InputError, require
+from raycar_gym.support.files import PathLike
+
+_CONTENT = {"data", "data/metadata.json", "data/main_data.hdf5"}
+
+
+class Recorder:
+    """Streams to the dataset in `folder`, which is left alone until there is an episode."""
+
+    def __init__(self, folder: PathLike, overwrite: bool = False) -> None:
+        self._minari = require("minari", "data")
+        require("h5py", "data")
+        self.folder = Path(folder).expanduser().resolve()
+        self._overwrite = overwrite
+        self._check_folder()
+        self._storage: Any = None
+
+    def describe(self, env: gym.Env, spec: EnvSpec | None, driver_name: str) -> None:
+        """Note a single env's spaces, the recipe for making it again, and who drives it."""
+        self._layout = env.observation_space, env.action_space, spec
+        self._driver_name = driver_name
+
+    def write(self, ended: Ended) -> None:
+        buffers = [
+            self._minari.data_collector.EpisodeBuffer(seed=seed, **_nested(trace))
+            for seed, trace in zip(ended.episodes["seed"].tolist(), ended.traces, strict=True)
+        ]
+        if self._storage is None:
+            self._storage = self._create()
+        self._storage.update_episodes(buffers)
+
+    def _check_folder(self) -> None:
+        nearest = next(path for path in (self.folder, *self.folder.parents) if path.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(f"Cannot record to {self.folder}: {nearest} is no writable folder.")
+        for path in self.folder.rglob("*"):
+            if path.relative_to(self.folder).as_posix() not in _CONTENT:
+                raise InputError(
+                    f"{self.folder} holds {path.name}, which is no part of a Minari dataset. "
+                    "Record to a new folder."
+                )
+        if (self.folder / "data").exists() and not self._overwrite:
+            raise InputError(
+                f"{self.folder} already holds a dataset. Record to a new folder, or pass "
+                "--overwrite (overwrite=True in Python)."
+            )
+
+    def _create(self) -> Any:
+        self._check_folder()
+        data = self.folder / "data"
+        if data.exists():
+            shutil.rmtree(data)
+        data.mkdir(parents=True)
+        storage = self._minari.dataset.minari_storage.MinariStorage.new(
+            data, *self._layout, data_format="hdf5", jpeg_encoding=False
+        )
+        name = re.sub(r"[^\w-]", "_", self.folder.name)
+        storage.update_metadata(
+            {
+                "dataset_id": name if re.fullmatch(r".+-v\d+", name) else f"{name}-v0",
+                "algorithm_name": self._driver_name,
+                "minari_version": self._minari.__version__,
+                "requirements": ["raycar-gym"],
+            }
+        )
+        return storage
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and a polite kill until the block is over, so that a file stays whole."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    numbers = signal.SIGINT, signal.SIGTERM
+    handlers = [signal.signal(number, lambda got, _: held.append(got)) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, handlers, strict=True):
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])
+
+
+def _nested(trace: Arrays) -> dict[str, Any]:
+    """{"infos/pose": x} -> {"infos": {"pose": x}}"""
+    tree: dict[str, Any] = {}
+    for path, column in trace.items():
+        group, _, name = path.partition("/")
+        if name:
+            tree.setdefault(group, {})[name] = column
+        else:
+            tree[group] = column
+    return tree

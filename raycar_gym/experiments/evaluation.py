@@ -1,0 +1,167 @@
+"""Timed laps of drivers on tracks."""
+
+import itertools
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from raycar_gym.drivers.registry import load_driver
+from raycar_gym.env.settings import EnvSettings
+from raycar_gym.experiments.episodes import Ended, Job
+from raycar_gym.experiments.jobs import MOST_CARS, as_list, options_for, portable
+from raycar_gym.experiments.tape import Arrays
+from raycar_gym.experiments.workers import Work, run
+from raycar_gym.support.errors import InputError
+from raycar_gym.world.loading import load_tracks
+from raycar_gym.world.track import Track
+
+_ENV_ID = "RayCar-v0"
+_RACE_LAPS = 3
+_RULES = {"start": "random", "start_speed": 0, "start_jitter": 0, "end_on_collision": True}
+
+
+@dataclass(frozen=True)
+class Score:
+    """How one driver did on one track. Lap times are of the completed episodes, or None."""
+
+    driver: str
+    track: str
+    episodes: int
+    completed: int
+    crashed: int  # the rest ran out of time
+    mean_lap_time: float | None  # s
+    lap_time_std: float | None  # s
+    best_lap_time: float | None  # s
+    steering_rate: float  # rad/s: the mean speed at which the steering command moves
+    progress: float  # laps, the mean over all episodes
+    backend: str
+    physics: str
+    # In races only. Overtakes and contacts are summed over the episodes.
+    wins: int | None
+    overtakes: int | None
+    contacts: int | None
+    races_with_contact: int | None
+
+    details: np.ndarray = field(repr=False, compare=False)  # (episodes,) EPISODE, by seed
+    tracks: list[Track] = field(repr=False, compare=False)
+    lines: list[Arrays] = field(repr=False, compare=False)  # by seed, if they were kept
+    job: Job = field(repr=False, compare=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The plain figures, without those of races unless it was one."""
+        names = [each.name for each in fields(self) if each.compare]
+        names = names[: names.index("wins")] if self.wins is None else names
+        return {name: getattr(self, name) for name in names}
+
+
+def evaluate(
+    drivers: Any = "furthest-pixel",
+    tracks: Any = "meadow",
+    episodes: int = 10,
+    *,
+    seed: int = 0,
+    workers: int = 1,
+    ray: str | None = None,
+    keep_lines: bool = False,
+    on_progress: Callable[[int], None] | None = None,
+    **env_options: Any,
+) -> list[Score]:
+    """Score each driver on each track, driver by driver.
+
+    An episode is one lap from rest at a seeded random place on the centreline, on PyBullet, and
+    touching a wall fails it. With `opponents` it is a race of three laps from the back of the grid.
+
+    Args:
+        drivers: One or a list of whatever `load_driver` takes.
+        tracks: One or a list of values of the env's `track` option.
+        episodes: For each pair. Episode i has the seed `seed + i`, for every driver alike.
+        workers: Processes to spread the episodes over.
+        ray: The address of a Ray cluster to spread them over instead.
+        keep_lines: Keep each episode's poses and speeds, in `Score.lines`.
+        on_progress: Called with the number of episodes that have just ended.
+        env_options: Override the rules above, and the sensor that each driver asks for.
+    """
+    work = Work(episodes=episodes, seed=seed, workers=workers, ray=ray)
+    if "track" in env_options:
+        raise InputError("Give the track as `tracks` (--track on the command line).")
+    if not as_list(drivers) or not as_list(tracks):
+        raise InputError("There must be at least one driver and one track.")
+    rules = _RULES | {"laps": _RACE_LAPS if env_options.get("opponents") else 1} | env_options
+    pool_size = rules.get("pool_size", EnvSettings.model_fields["pool_size"].default)
+    entrants = [
+        (each, options_for(each, _ENV_ID, rules)) for each in map(load_driver, as_list(drivers))
+    ]
+    if rules["laps"] is None:
+        raise InputError("Timing needs a number of laps.")
+    venues = [(_label(spec), _circuits(spec, pool_size)) for spec in as_list(tracks)]
+
+    jobs, labels = [], []
+    for (driver, options), (label, circuits) in itertools.product(entrants, venues):
+        options = portable(options | {"track": circuits})
+        jobs.append(Job(driver, _ENV_ID, options, "lines" if keep_lines else "scores"))
+        labels.append(label)
+    results: list[list[Ended]] = [[] for _ in jobs]
+
+    def receive(job: int, ended: Ended) -> None:
+        results[job].append(ended)
+        if on_progress:
+            on_progress(len(ended.episodes))
+
+    shards = (
+        shard
+        for index, job in enumerate(jobs)
+        for shard in work.shards(index, MOST_CARS[job.options["physics"]])
+    )
+    run(jobs, shards, work, receive)
+    return [_score(*each) for each in zip(jobs, labels, results, strict=True)]
+
+
+def _label(spec: Any) -> str:
+    if isinstance(spec, list | tuple):
+        return f"{len(spec)} tracks"
+    return spec.name if isinstance(spec, Track) else os.fspath(spec)
+
+
+def _circuits(spec: Any, pool_size: int) -> list[Track]:
+    tracks = load_tracks(spec, pool_size)
+    for track in tracks:
+        if not track.is_circuit:
+            raise InputError(f"{track.name} has no lap to time. A rollout can roam it.")
+    return tracks
+
+
+def _score(job: Job, label: str, results: list[Ended]) -> Score:
+    episodes = np.concatenate([ended.episodes for ended in results])
+    lines = [trace for ended in results for trace in ended.traces]
+    order = np.argsort(episodes["seed"])
+    episodes, laps = episodes[order], job.options["laps"]
+    done = episodes[episodes["finished"] & ~episodes["crashed"]]
+    times = done["lap_time"] if laps == 1 else done["time"] / laps
+    race = {
+        "wins": (done["place"] == 1).sum(),
+        "overtakes": episodes["overtakes"].sum(),
+        "contacts": episodes["contacts"].sum(),
+        "races_with_contact": np.count_nonzero(episodes["contacts"]),
+    }
+    return Score(
+        driver=job.driver.name,
+        track=label,
+        episodes=len(episodes),
+        completed=len(done),
+        crashed=int(episodes["crashed"].sum()),
+        mean_lap_time=float(times.mean()) if len(done) else None,
+        lap_time_std=float(times.std()) if len(done) else None,
+        best_lap_time=float(times.min()) if len(done) else None,
+        steering_rate=float(np.average(episodes["steering_rate"], weights=episodes["time"])),
+        progress=float(episodes["progress"].mean()),
+        backend=job.options["backend"],
+        physics=job.options["physics"],
+        **{name: int(n) if job.options.get("opponents") else None for name, n in race.items()},
+        details=episodes,
+        tracks=job.options["track"],
+        lines=[lines[index] for index in order] if lines else [],
+        job=job,
+    )

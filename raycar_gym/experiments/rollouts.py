@@ -1,0 +1,152 @@
+"""Many episodes of one driver, headless, with their statistics and an optional recording."""
+
+import json
+import os
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from raycar_gym.drivers.registry import load_driver
+from raycar_gym.experiments.dataset import Recorder, uninterrupted
+from raycar_gym.experiments.episodes import EPISODE, Ended, Job
+from raycar_gym.experiments.jobs import MOST_CARS, as_list, options_for, portable
+from raycar_gym.experiments.workers import Work, run
+from raycar_gym.support.errors import notice
+from raycar_gym.support.files import PathLike
+from raycar_gym.world.loading import GENERATED, bundled_tracks
+
+_ROUNDS = 4  # episodes per car in a shard: few cars idle, and little is lost with a worker
+_RECORDED_PER_STEP = 2**15  # numbers: a batch of large observations is kept small
+
+
+@dataclass(frozen=True, eq=False)
+class Rollout:
+    """What `rollout` drove."""
+
+    driver: str
+    options: Mapping[str, Any]  # of the env
+    episodes: np.ndarray  # records in the order of their seeds; see `episodes.EPISODE`
+    seconds: float  # by the clock, from making the env to the last episode
+    dataset: Path | None
+
+    def summary(self) -> dict[str, Any]:
+        """The figures that `raycar rollout` prints. A mean of nothing is None."""
+        episodes, steps = self.episodes, int(self.episodes["steps"].sum())
+        return {
+            "driver": self.driver,
+            "physics": self.options["physics"],
+            "backend": self.options["backend"],
+            "episodes": len(episodes),
+            "completed": int(episodes["finished"].sum()),
+            "crashed": int(episodes["crashed"].sum()),
+            "steps": steps,
+            "seconds": self.seconds,
+            "steps_per_second": steps / self.seconds,
+            "mean_reward": _mean(episodes["reward"]),
+            "mean_steps": _mean(episodes["steps"]),
+            "mean_progress": _mean(episodes["progress"]),
+            "mean_lap_time": _mean(episodes["lap_time"][episodes["laps"] > 0]),
+            "dataset": self.dataset and str(self.dataset),
+        }
+
+
+class RolloutInterrupted(KeyboardInterrupt):
+    """Ctrl-C in a rollout. `result` holds the episodes that had ended, as does its dataset."""
+
+    def __init__(self, result: Rollout) -> None:
+        self.result = result
+
+
+def rollout(
+    driver: Any = "furthest-pixel",
+    episodes: int = 100,
+    *,
+    env_id: str = "RayCarFast-v0",
+    seed: int = 0,
+    num_envs: int | None = None,
+    workers: int = 1,
+    ray: str | None = None,
+    record: PathLike | None = None,
+    overwrite: bool = False,
+    on_progress: Callable[[int], None] | None = None,
+    **env_options: Any,
+) -> Rollout:
+    """Drive `episodes` episodes in vector envs. They are the same however the work is spread.
+
+    Args:
+        driver: Whatever `load_driver` takes.
+        seed: Episode i is the one that begins with `env.reset(seed=seed + i)`.
+        num_envs: Cars that each process steps at once. By default it suits `episodes`.
+        workers: Processes to spread the episodes over.
+        ray: The address of a Ray cluster to spread them over instead.
+        record: A folder in which to write a Minari dataset, episode by episode.
+        overwrite: Replace a dataset that is already in that folder.
+        on_progress: Called with the number of episodes that have just ended.
+        env_options: Override the id's preset, and the sensor that the driver asks for.
+    """
+    work = Work(episodes=episodes, seed=seed, num_envs=num_envs, workers=workers, ray=ray)
+    recorder = None if record is None else Recorder(record, overwrite)
+    driver = load_driver(driver)
+    options = options_for(driver, env_id, env_options)
+    job = Job(driver, env_id, portable(options), "everything" if recorder else "scores")
+    most_cars, rounds = MOST_CARS[options["physics"]], _ROUNDS
+    if recorder:
+        with gym.make(env_id, **job.options) as env:
+            recorder.describe(env, _spec(env_id, options), driver.name)
+            size = gym.spaces.flatdim(env.observation_space)
+        most_cars, rounds = min(most_cars, max(_RECORDED_PER_STEP // size, 1)), 1
+
+    batches, began = [np.empty(0, EPISODE)], time.perf_counter()
+
+    def receive(_: int, ended: Ended) -> None:
+        if recorder:
+            with uninterrupted():
+                recorder.write(ended)
+                batches.append(ended.episodes)
+        else:
+            batches.append(ended.episodes)
+        if on_progress:
+            on_progress(len(ended.episodes))
+
+    def result() -> Rollout:
+        seconds, ended = time.perf_counter() - began, np.concatenate(batches)
+        folder = recorder.folder if recorder and len(ended) else None
+        return Rollout(driver.name, options, ended[np.argsort(ended["seed"])], seconds, folder)
+
+    try:
+        run([job], work.shards(0, most_cars, rounds), work, receive)
+    except KeyboardInterrupt:
+        raise RolloutInterrupted(result()) from None
+    return result()
+
+
+def _spec(env_id: str, options: Mapping[str, Any]) -> gym.envs.registration.EnvSpec | None:
+    """The recipe by which Minari makes the env again, from any working folder."""
+    kwargs = dict(options)
+    if "track" in kwargs:
+        kwargs["track"] = [_absolute(spec) for spec in as_list(kwargs["track"])]
+    if isinstance(car := kwargs.get("car"), str | os.PathLike) and Path(car).suffix == ".toml":
+        kwargs["car"] = _absolute(car)
+    try:
+        return replace(gym.spec(env_id), kwargs=json.loads(json.dumps(kwargs, default=os.fspath)))
+    except TypeError:
+        notice(
+            "The dataset cannot say how to make its env again, because an option is a Python "
+            "object. To replay it, make the env yourself."
+        )
+        return None
+
+
+def _absolute(spec: Any) -> Any:
+    is_name = isinstance(spec, str) and spec.partition(":")[0] in (*GENERATED, *bundled_tracks())
+    is_path = isinstance(spec, str | os.PathLike) and not is_name
+    return Path(spec).expanduser().absolute() if is_path else spec
+
+
+def _mean(values: np.ndarray) -> float | None:
+    return float(values.mean()) if len(values) else None
