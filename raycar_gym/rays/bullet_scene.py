@@ -69,7 +69,8 @@ class BulletSceneCaster:
     def _place_bodies(self, view: np.void, floor: np.ndarray) -> list[int]:
         """Bring in the bodies of a view's world, but for the one that carries it."""
         bodies = self.scene.bodies[view["world"]]
-        slots = [slot for slot in np.flatnonzero(bodies["shape"] != ABSENT) if slot != view["body"]]
+        present = np.flatnonzero(bodies["shape"] != ABSENT).tolist()
+        slots = [slot for slot in present if slot != view["body"]]
         props = [self._prop(slot, bodies[slot]) for slot in slots]
         if props:
             turns = Rotation.from_matrix(bodies["rotation"][slots]).as_quat()

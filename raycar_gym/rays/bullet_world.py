@@ -3,8 +3,8 @@
 import numpy as np
 
 from raycar_gym.support.bullet import connect
+from raycar_gym.world.bullet_shapes import mesh_shapes, token_visual
 
-_TRIANGLES_PER_SHAPE = 2700  # PyBullet takes 8,192 vertices at once on macOS
 _UPRIGHT = (0.0, 0.0, 0.0, 1.0)
 
 
@@ -12,23 +12,16 @@ class BulletWorld:
     """Holds only what stands still or is moved by hand: it is never stepped."""
 
     def __init__(self) -> None:
-        self._client = client = connect()
-        # With no visual shape given, PyBullet would tessellate each body for drawing.
-        self._visual = client.createVisualShape(client.GEOM_SPHERE, radius=1)
+        self._client = connect()
+        self._visual = token_visual(self._client)
 
     def add(self, triangles: np.ndarray, position: tuple[float, float, float]) -> list[int]:
         """Add (T, 3, 3) corners, measured from `position`. Returns the bodies that hold them."""
-        client, bodies = self._client, []
-        for first in range(0, len(triangles), _TRIANGLES_PER_SHAPE):
-            vertices = triangles[first : first + _TRIANGLES_PER_SHAPE].reshape(-1, 3).tolist()
-            indices = list(range(len(vertices)))
-            shape = client.createCollisionShape(
-                client.GEOM_MESH, vertices=vertices, indices=indices
-            )
-            bodies.append(
-                client.createMultiBody(0, shape, self._visual, position, useMaximalCoordinates=True)
-            )
-        return bodies
+        create = self._client.createMultiBody
+        shapes = mesh_shapes(self._client, triangles)
+        return [
+            create(0, shape, self._visual, position, useMaximalCoordinates=True) for shape in shapes
+        ]
 
     def move(self, body: int, position: np.ndarray, orientation: np.ndarray | None = None) -> None:
         """Place a body, with a quaternion x, y, z, w."""

@@ -97,7 +97,7 @@ def _open_sides(occupied: np.ndarray) -> np.ndarray:
 def _file_cells(
     cells: np.ndarray, axis: np.ndarray, filled: np.ndarray, entries: np.ndarray
 ) -> None:
-    """Append each cell to the strips that its reachable sides touch. With no `entries`, only count."""
+    """Add each cell to the strips that its reachable sides touch; with no `entries`, only count."""
     dx, dy, offset, first = axis[0], axis[1], axis[2], int(axis[3])
     for i in range(len(cells)):
         column, row, sides, entry = cells[i, 0], cells[i, 1], cells[i, 2], cells[i, 3]
@@ -116,7 +116,7 @@ def _file_cells(
 
 @inline
 def _cell(table: _Table, k: int) -> tuple[int, int]:
-    entry = np.int64(table.entries[np.uint64(k)])
+    entry = table.entries[np.uint64(k)]
     return entry & (1 << table.shift) - 1, entry >> table.shift
 
 

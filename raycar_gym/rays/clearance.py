@@ -11,9 +11,9 @@ _FURTHEST = 63  # cells: the most that fits a byte. Longer jumps would save few 
 
 @allocating_kernel
 def clearance_of(occupied: np.ndarray) -> np.ndarray:
-    """(rows, columns) uint8: WALL, or BESIDE_WALL plus the gap to the nearest wall in quarter cells.
+    """(rows, columns) uint8: WALL, or BESIDE_WALL plus the quarter cells to the nearest wall.
 
-    The gap is Euclidean, and runs between the cells' sides, not their centres.
+    That gap is Euclidean, and runs between the cells' sides, not their centres.
     """
     rows, columns = occupied.shape
     clearance = np.empty((rows, columns), np.uint8)

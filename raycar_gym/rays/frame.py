@@ -1,4 +1,4 @@
-"""A grid's own frame, in which a cell is one unit wide and cell [row, column] starts at (column, row)."""
+"""A grid's own frame: cell [row, column] is the unit square that starts at (column, row)."""
 
 import math
 from typing import NamedTuple
@@ -51,7 +51,7 @@ def is_in_reach(frame: Frame, x: float, y: float, yaw: float) -> bool:
 
 @inline
 def enter(frame: Frame, x: float, y: float, dx: float, dy: float) -> tuple[float, float, float]:
-    """How far a ray from off the map goes to meet it (or NOWHERE), and a point just inside there."""
+    """How far a ray from off the map goes to meet it (or NOWHERE), and the point where it does."""
     near_x, far_x = _crossings(x, dx, frame.columns)
     near_y, far_y = _crossings(y, dy, frame.rows)
     lead = max(near_x, near_y, 0.0)

@@ -35,7 +35,7 @@ class _Map(NamedTuple):
 
 
 class GpuCaster(Caster):
-    """Runs on whatever OpenGL offers: `renderer` says what that is. The driver picks its threads."""
+    """Runs on whatever OpenGL offers, which `renderer` names. The driver picks its threads."""
 
     @property
     def renderer(self) -> str:
@@ -129,7 +129,7 @@ def _shader(gl: moderngl.Context, fold: int) -> moderngl.ComputeShader:
 
 @kernel
 def _place(frame: Frame, poses: np.ndarray, placed: np.ndarray) -> None:
-    """x, y, cos and sin in the grid's frame. A pose out of reach is put off the map, with no heading."""
+    """x, y, cos and sin in the grid's frame. A pose out of reach goes nowhere, off the map."""
     for i in range(len(poses)):
         x, y = to_cells(frame, poses[i, 0], poses[i, 1])
         yaw = poses[i, 2] - frame.yaw

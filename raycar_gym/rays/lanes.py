@@ -12,11 +12,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from raycar_gym.support.jit import inline
+
+# Callers leave out an intrinsic's first parameter, which a type checker cannot follow.
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 WIDTH = 8
 _INT = ir.IntType(32)
@@ -178,11 +181,12 @@ def any_lane(_: Any, mask: Any) -> Any:
     return _lanewise(types.boolean, (mask,), emit, MASK)
 
 
-def _address(context: Any, builder: Any, array: Any, value: Any, offset: Any, of: Any) -> Any:
+def _address(context: Any, builder: Any, array: Any, values: Any, of: Any) -> Any:
+    """A pointer to an `of`, where `values` starts with the array and the offset."""
     if array.layout != "C":
         raise TypeError("Lanes need a contiguous array.")
-    data = context.make_array(array)(context, builder, value).data
-    return builder.bitcast(builder.gep(data, [offset]), of.as_pointer())
+    data = context.make_array(array)(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), of.as_pointer())
 
 
 @intrinsic
@@ -191,7 +195,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
     lanes = {types.float32: FLOATS, types.int32: INTS}[array.dtype]
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values, lanes.vector), align=4)
+        return builder.load(_address(context, builder, array, values, lanes.vector), align=4)
 
     return lanes(array, types.intp), generate
 
@@ -203,7 +207,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
         return None
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        address = _address(context, builder, array, *values[:2], lanes.vector)
+        address = _address(context, builder, array, values, lanes.vector)
         builder.store(values[2], address, align=4)
 
     return types.void(array, types.intp, lanes), generate
@@ -227,11 +231,14 @@ def _lane(_: Any, lanes: Any, place: Any) -> Any:
     return types.float32(FLOATS, types.intp), generate
 
 
-def _load_each(context: Any, builder: Any, array: Any, value: Any, offsets: Any, of: Any) -> list:
+def _load_each(context: Any, builder: Any, array: Any, values: Any, of: Any) -> list:
     """One load for each lane, which on many processors beats their gather instruction."""
+    value, offsets = values
     places = [builder.extract_element(offsets, _INT(lane)) for lane in range(WIDTH)]
     wide = [builder.zext(place, ir.IntType(64)) for place in places]
-    return [builder.load(_address(context, builder, array, value, at, of), align=1) for at in wide]
+    return [
+        builder.load(_address(context, builder, array, (value, at), of), align=1) for at in wide
+    ]
 
 
 @intrinsic
@@ -242,7 +249,7 @@ def gather(_: Any, array: Any, offsets: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         element = context.get_data_type(array.dtype)
         found = lanes.vector(ir.Undefined)
-        for lane, item in enumerate(_load_each(context, builder, array, *values, element)):
+        for lane, item in enumerate(_load_each(context, builder, array, values, element)):
             item = item if lanes == FLOATS else builder.zext(item, _INT)
             found = builder.insert_element(found, item, _INT(lane))
         return found
@@ -261,7 +268,7 @@ def gather_columns(_: Any, table: Any, rows: Any) -> Any:
 
         offsets = builder.mul(values[1], INTS.vector([4] * WIDTH))
         row = ir.VectorType(ir.FloatType(), 4)
-        parts = _load_each(context, builder, table, values[0], offsets, row)
+        parts = _load_each(context, builder, table, (values[0], offsets), row)
         for size in (8, 16):
             parts = [pick(a, b, range(size)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
         columns = [pick(parts[0], parts[1], range(column, 4 * WIDTH, 4)) for column in range(4)]
@@ -275,7 +282,7 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
     """Start bringing `array[offset]` into the cache. Any offset is harmless."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        address = _address(context, builder, array, *values, ir.IntType(8))
+        address = _address(context, builder, array, values, ir.IntType(8))
         signature = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
         for_reading, keep_near, is_data = _INT(0), _INT(3), _INT(1)

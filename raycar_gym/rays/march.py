@@ -69,11 +69,11 @@ def _march(
             _launch(flight, packet * WIDTH)
             moving[packet] = packet * WIDTH
         while packets:
-            kept = np.uint64(0)
+            kept = 0
             for packet in range(packets):
                 moving[kept] = at = moving[packet]
-                kept += np.uint64(_step(clearance, frame, flight, at))
-            packets = np.int64(kept)
+                kept += _step(clearance, frame, flight, at)
+            packets = kept
 
         for at in range(0, count, WIDTH):
             travel = load(flight, _LEAD + at) + load(flight, _TRAVEL + at)
@@ -99,7 +99,7 @@ def _aim(
         store(flight, _X + at, lanes.spread(x))
         store(flight, _Y + at, lanes.spread(y))
         store(flight, _LEAD + at, lanes.spread(lead))
-    if not is_on_map(frame, np.float32(x), np.float32(y)):
+    if not is_on_map(frame, flight[_X], flight[_Y]):
         for at in range(count):
             entry = enter(frame, x, y, flight[_DX + at], flight[_DY + at])
             flight[_LEAD + at], flight[_X + at], flight[_Y + at] = entry

@@ -39,7 +39,7 @@ class Scratch(NamedTuple):
     nearness: np.ndarray  # float32 1/m for each beam
     spans: np.ndarray  # (2, room) int32 the first beam that a candidate covers, and the next after
     lines: np.ndarray  # (4, room) float32 its nearness along x and y, then its least and greatest
-    in_view: np.ndarray  # int32 the candidates that cover any beam
+    in_view: np.ndarray  # the candidates that cover any beam
 
 
 def make_beams(angles: np.ndarray, max_range: float) -> Beams:
@@ -74,7 +74,7 @@ def make_scratch(walls: Walls, beams: Beams) -> Scratch:
         np.zeros(len(beams.cos), np.float32),
         np.zeros((2, room), np.int32),
         np.zeros((4, room), np.float32),
-        np.zeros(room, np.int32),
+        np.zeros(room, np.uint32),
     )
 
 
@@ -106,7 +106,8 @@ def _project(ends: tuple, beams: Beams, scratch: Scratch, slot: int) -> None:
     range0 = lanes.square_root(multiply_add(x0, x0, y0 * y0))
     range1 = lanes.square_root(multiply_add(x1, x1, y1 * y1))
     dx, dy = x1 - x0, y1 - y0
-    area = x0 * dy - y0 * dx
+    # Twice that of the triangle with the pose, taken at the nearer end, where it rounds least.
+    area = where(range0 < range1, x0 * dy - y0 * dx, x1 * dy - y1 * dx)
     passes_us = (multiply_add(x0, dx, y0 * dy) < 0) & (multiply_add(x1, dx, y1 * dy) > 0)
     nearer = min(range0, range1)
     # From right on a segment no side can be told, so it blocks every beam.
@@ -171,7 +172,7 @@ def sweep_pose(
         scratch.in_view[shown] = slot
         shown += np.uint64(scratch.spans[0, slot] < scratch.spans[1, slot])
     for place in range(shown):
-        slot = np.uint64(scratch.in_view[place])
+        slot = scratch.in_view[place]
         first, last = scratch.spans[0, slot], scratch.spans[1, slot]
         _cover(beams, scratch, slot, first, min(last, count))
         if last > count:

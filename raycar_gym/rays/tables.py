@@ -110,7 +110,7 @@ def _answer(poses: np.ndarray, fan: TableFan, ranges: np.ndarray, out: np.ndarra
 
 @inline
 def _first_direction(fan: TableFan, yaw: float) -> tuple[int, Any]:
-    """The direction nearest a scan's first beam, and how much of that one's share lies before it."""
+    """The direction nearest a scan's first beam, and how far through its share that beam is."""
     turns = (yaw + fan.first) / (2 * math.pi) if abs(yaw) < _HUGE else 0.0
     steps = (turns - np.floor(turns)) * fan.directions + 0.5
     return int(steps), np.float32(steps - int(steps))

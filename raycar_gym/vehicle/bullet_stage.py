@@ -10,6 +10,7 @@ from raycar_gym.vehicle.car import GRAVITY
 from raycar_gym.vehicle.contacts import SCRAPE_FRICTION
 from raycar_gym.vehicle.state import CAR, TOUCHED_CAR, TOUCHED_WALL, Physics, Record
 from raycar_gym.world.bodies import ABSENT, CONE
+from raycar_gym.world.bullet_shapes import mesh_shapes, token_visual
 from raycar_gym.world.footprints import CONE_CORNERS
 from raycar_gym.world.ground import Ground
 from raycar_gym.world.track import Track
@@ -18,7 +19,6 @@ from raycar_gym.world.track import Track
 _CARS, GROUND, _WALLS, _GHOSTS = 1, 2, 4, 8
 _APART = 200.0  # m between worlds
 _WALL_APEX = 1e4  # m
-_WALLS_PER_MESH = 2700  # PyBullet takes 8,192 vertices at once on macOS
 
 Placed = tuple[int, Sequence[float], Sequence[float]]  # a shape, its position, its orientation
 _UPRIGHT = (0.0, 0.0, 0.0, 1.0)
@@ -47,8 +47,7 @@ class Stage:
             splitImpulsePenetrationThreshold=0.0,
             contactERP=0.8,
         )
-        # With no visual shape given, PyBullet would tessellate each body and never free the mesh.
-        self._visual = client.createVisualShape(client.GEOM_SPHERE, radius=1)
+        self._visual = token_visual(client)
         self._hull = client.createCollisionShape(
             client.GEOM_BOX,
             halfExtents=model["half_size"],
@@ -109,14 +108,7 @@ class Stage:
         corners = np.empty((len(starts), 3, 3))
         corners[..., :2] = np.stack([starts, ends, (starts + ends) / 2], axis=1)
         corners[..., 2] = foot, foot, foot + _WALL_APEX
-        meshes: list[Placed] = []
-        for first in range(0, len(corners), _WALLS_PER_MESH):
-            vertices = corners[first : first + _WALLS_PER_MESH].reshape(-1, 3).tolist()
-            shape = self.client.createCollisionShape(
-                self.client.GEOM_MESH, vertices=vertices, indices=list(range(len(vertices)))
-            )
-            meshes.append((shape, (0, 0, 0), _UPRIGHT))
-        return meshes
+        return [(shape, (0, 0, 0), _UPRIGHT) for shape in mesh_shapes(self.client, corners)]
 
     def _hills(self, ground: Ground, track: Track) -> Placed:
         origin, size = np.array(ground.origin), np.array(ground.height.shape[::-1]) - 1

@@ -149,7 +149,7 @@ def visible_segments(mesh: Mesh, regions: Regions, effort: int, limit: int) -> t
 
 @allocating_kernel
 def by_region(lit: np.ndarray, ends: np.ndarray, regions: int) -> tuple:
-    """Turn the result of `visible_segments` about: where each region's list starts, and the lists."""
+    """Turn `visible_segments` about: where each region's list of segments starts, and the lists."""
     first = np.zeros(regions + 1, np.int32)
     for region in lit:
         first[region + 1] += 1

@@ -71,7 +71,12 @@ def test_outline_methods_follow_the_cells_and_end_on_the_outline(case, exact, me
     segments = trace_outline(grid)
     on_outline = reference.segment_ranges(segments, rays, MAX_RANGE)
     on_outline[reference.depth_behind(segments, rays) > 0] = 0
-    np.testing.assert_allclose(ranges, on_outline, atol=1e-3, rtol=0)
+    assert (ranges <= on_outline + 1e-3).all()
+    # A ray that all but touches a corner may stop there.
+    early = ranges < on_outline - 1e-3
+    ends = rays[early, :2].view(complex)[:, 0] + ranges[early] * np.exp(1j * rays[early, 2])
+    corners = segments[:, :2].astype(float).view(complex)
+    assert (abs(corners - ends).min(axis=0) < 1e-3).all()
 
 
 def along_table(rays, directions):

@@ -1,4 +1,4 @@
-"""The index may list too many segments but never too few: `sweep` must match a search of them all."""
+"""The index may list too many segments, never too few: `sweep` must match a search of all."""
 
 import numpy as np
 import pytest
