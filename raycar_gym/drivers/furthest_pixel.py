@@ -43,6 +43,7 @@ class Style(NamedTuple):
     near_best: float = 0.75  # directions worth this share of the best are averaged
     lookahead: float = 1.5
     lookahead_per_speed: float = 1.5  # more of that at top speed
+    cruise: float = 0.75  # share of the top speed that it never exceeds
     cornering: float = 0.75
     braking: float = 0.5
     stop_short: float = 0.7
@@ -176,6 +177,7 @@ def _pursue(
     ahead = tight[_DIRECTIONS // 2]
     room = min(reach, ahead + style.turn_credit * reach) - style.stop_short * cockpit.length
     speed = min(
+        style.cruise * cockpit.top_speed,
         cornering_speed(style.cornering * cockpit.grip, curvature),
         math.sqrt(2 * style.braking * cockpit.grip * max(room, 0.1 * cockpit.length)),
     )
