@@ -72,9 +72,9 @@ class RaceAdapter:
         low[layout.scan] = 0
         return spaces.Box(low, np.ones_like(low))
 
-    def _outcome(self, report: np.void) -> tuple[float, bool, bool, dict[str, Any]]:
+    def _outcome(self, row: int) -> tuple[float, bool, bool, dict[str, Any]]:
         """One car's reward, terminated, truncated and info, as plain Python values."""
-        values = report.item()
+        values = self.race.reports().item(row)
         info = dict(zip(INFO_KEYS, values, strict=False))
         terms = values[-1].tolist()
         info["reward_terms"] = {term: terms[k] for term, k in self._terms.items()}

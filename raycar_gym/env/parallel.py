@@ -80,8 +80,8 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
 
     def _per_car(self, observations: np.ndarray) -> tuple[PerCar, ...]:
         """Observations, rewards, terminations, truncations and infos of the cars that just drove."""
-        reports, seats = self.race.reports(), map(self.possible_agents.index, self.agents)
-        rows = [(observations[seat], *self._outcome(reports[seat])) for seat in seats]
+        seats = map(self.possible_agents.index, self.agents)
+        rows = [(observations[seat], *self._outcome(seat)) for seat in seats]
         return tuple(
             {name: row[part] for name, row in zip(self.agents, rows, strict=True)}
             for part in range(5)

@@ -44,13 +44,13 @@ class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
         super().reset(seed=seed)
         if self.render_mode == "human":
             self.render()
-        return self.race.observer.observe()[0], self._outcome(self.race.reports()[0])[3]
+        return self.race.observer.observe()[0], self._outcome(0)[3]
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observations = self.race.step(checked_actions(action, (2,)))
         if self.render_mode == "human":
             self.render()
-        return observations[0], *self._outcome(self.race.reports()[0])
+        return observations[0], *self._outcome(0)
 
     def close(self) -> None:
         self._release()

@@ -17,7 +17,7 @@ from raycar_gym.race.settings import RaceSettings
 from raycar_gym.race.starting import start_as_ordered
 from raycar_gym.race.state import State
 from raycar_gym.support.errors import InputError
-from raycar_gym.support.jit import kernel
+from raycar_gym.support.jit import bind, kernel
 from raycar_gym.support.threads import split
 from raycar_gym.vehicle.bullet import BulletIntegrator
 from raycar_gym.vehicle.compiled import CompiledIntegrator
@@ -51,12 +51,13 @@ class Race:
             holds_speed = observer.seats.settings.action == "speed"
             arena.physics.cars["holds_speed"][tuple(observer.rows.T)] = holds_speed
 
-        self._integrator: BulletIntegrator | CompiledIntegrator = (
-            BulletIntegrator(arena.physics, self.tracks)
-            if settings.physics == "bullet"
-            else CompiledIntegrator(arena.physics)
-        )
         self._actions = np.zeros((worlds, self.cars, 2), np.float32)
+        self._integrator: BulletIntegrator | CompiledIntegrator = (
+            BulletIntegrator(arena.physics, self._actions, self.tracks)
+            if settings.physics == "bullet"
+            else CompiledIntegrator(arena.physics, self._actions)
+        )
+        self._judge = bind(judge, arena, more=(False, 0, 0))
         self._player_actions = self._actions[:, :players]
         # NumPy copies records field by field, but bytes all at once.
         self._report_bytes = arena.reports.view(np.uint8)[:, : players * REPORT.itemsize]
@@ -102,8 +103,8 @@ class Race:
         observer, threads = self.observer, self.settings.threads
 
         def advance(start: int, stop: int) -> None:
-            self._integrator.advance(self._actions, start, stop)
-            judge(self.arena, restart_done, start, stop)
+            self._integrator.advance(start, stop)
+            self._judge(restart_done, start, stop)
             self._show_cars(start, stop)
 
         def advance_and_observe(start: int, stop: int) -> None:
@@ -119,7 +120,7 @@ class Race:
 
     def reports(self) -> np.ndarray:
         """A copy of the players' REPORT records."""
-        return self._report_bytes.copy().reshape(-1).view(REPORT)
+        return np.ndarray(self.worlds * self.players, REPORT, self._report_bytes.copy())
 
     def get_state(self) -> State:
         self.check_begun()

@@ -12,7 +12,7 @@ from raycar_gym.sensors.depth_row import DepthRow
 from raycar_gym.sensors.overlay import overlay_bodies
 from raycar_gym.sensors.settings import ScanSettings
 from raycar_gym.support.errors import InputError
-from raycar_gym.support.jit import kernel
+from raycar_gym.support.jit import bind, kernel
 from raycar_gym.world.bodies import Scene
 from raycar_gym.world.index import Walls
 
@@ -21,7 +21,7 @@ MOST_TABLE_BYTES = 4 * 2**30  # for all the tracks of an env together
 
 class Scanner(Protocol):
     def scan(self, views: np.ndarray, out: np.ndarray) -> object:
-        """(N,) VIEW records -> (N, B) float32 metres in `out`."""
+        """(N,) VIEW records -> (N, B) float32 metres in `out`. Both are contiguous."""
 
     def close(self) -> None: ...
 
@@ -63,9 +63,10 @@ class SweepScanner(_PlanarScanner):
         self._per_thread = threading.local()
 
     def _scan_walls(self, views: np.ndarray, out: np.ndarray) -> None:
-        if not hasattr(self._per_thread, "scratch"):
-            self._per_thread.scratch = make_scratch(self._walls, self._beams)
-        _sweep(self._walls, self._scene.track_of, views, self._beams, self._per_thread.scratch, out)
+        if not hasattr(self._per_thread, "sweep"):
+            fixed = self._walls, self._beams, make_scratch(self._walls, self._beams)
+            self._per_thread.sweep = bind(_sweep, *fixed, self._scene.track_of, more=(views, out))
+        self._per_thread.sweep(views, out)
 
     def close(self) -> None:
         """Nothing to release."""
@@ -74,10 +75,10 @@ class SweepScanner(_PlanarScanner):
 @kernel
 def _sweep(
     walls: Walls,
-    track_of: np.ndarray,
-    views: np.ndarray,
     beams: Beams,
     scratch: Scratch,
+    track_of: np.ndarray,
+    views: np.ndarray,
     out: np.ndarray,
 ) -> None:
     for row in range(len(views)):

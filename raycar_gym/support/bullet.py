@@ -32,7 +32,10 @@ class Client:
 
     def __getattr__(self, name: str) -> Any:
         member = getattr(pybullet(), name)
-        return partial(member, physicsClientId=self.id) if callable(member) else member
+        self.__dict__[name] = (
+            partial(member, physicsClientId=self.id) if callable(member) else member
+        )
+        return self.__dict__[name]
 
 
 def connect() -> Client:

@@ -50,6 +50,18 @@ def allocating_kernel(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
+def bind(function: Callable[..., Any], *arguments: Any, more: tuple = ()) -> Callable[..., Any]:
+    """A kernel with its first arguments fixed, whose types are not looked up again at each call.
+
+    That look-up takes microseconds for a tuple of arrays. Nothing checks the later arguments
+    either: they must have exactly the types of the examples in `more`.
+    """
+    if not numba.config.DISABLE_JIT:
+        signature = tuple(map(numba.typeof, (*arguments, *more)))
+        function = function.compile(signature)  # type: ignore[attr-defined]
+    return partial(function, *arguments)
+
+
 def _compile(function: Function, **options: bool) -> Function:
     jit = partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     dispatcher = jit(no_cfunc_wrapper=True, **options)(function)

@@ -1,44 +1,51 @@
-"""The reference integrator: PyBullet casts the wheel rays, moves the chassis and resolves contacts."""
+"""The reference integrator: PyBullet casts the wheel rays, moves the cars and resolves contacts."""
 
+import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from raycar_gym.support.bullet import pybullet
-from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.jit import bind, inline, kernel
 from raycar_gym.support.vectors import (
     Rotation,
+    Vector,
     add,
     add_scaled,
-    multiply,
+    cross,
+    dot,
     rotation_of,
+    scale,
     store,
     to_body,
     to_world,
     vector,
 )
 from raycar_gym.vehicle.actuators import command
-from raycar_gym.vehicle.bullet_stage import GROUND, Stage
+from raycar_gym.vehicle.bullet_stage import Stage
 from raycar_gym.vehicle.state import Physics, Record
-from raycar_gym.vehicle.wheels import Hit, anchor, chassis_wrench
+from raycar_gym.vehicle.wheels import Hit, anchor, chassis_wrench, per_inertia
 from raycar_gym.world.ground import surface
 from raycar_gym.world.track import Track
 
-_RAYS_PER_CALL = 4000  # PyBullet's limit is 4,096 on macOS
+_RAYS_PER_CALL = 64  # few enough that their lists and tuples never wake the garbage collector
+_CENTRE = (0.0, 0.0, 0.0)
+_FRACTION, _NORMAL = itemgetter(2), itemgetter(4)  # of a ray's hit
 
 
 class _Exchange(NamedTuple):
     """What passes between the kernels and PyBullet, in the server's coordinates."""
 
     offsets: np.ndarray  # (worlds, 3)
-    first_torque_gain: np.ndarray  # (3,)
-    motions: np.ndarray  # (cars, 13) position, orientation, velocity, spin
+    poses: np.ndarray  # (cars, 7) position, then orientation
     rays: np.ndarray  # (2, cars * 4, 3) starts and ends
     fractions: np.ndarray  # (cars * 4,) of each ray's length to its hit
     normals: np.ndarray  # (cars * 4, 3)
-    wrenches: np.ndarray  # (cars, 3, 3) force, where it acts, torque
+    wrenches: np.ndarray  # (2, cars, 3) forces and torques, in each car's frame
 
 
 class BulletIntegrator:
@@ -46,87 +53,99 @@ class BulletIntegrator:
 
     splits = False
 
-    def __init__(self, physics: Physics, tracks: Sequence[Track]) -> None:
+    def __init__(self, physics: Physics, actions: np.ndarray, tracks: Sequence[Track]) -> None:
         count = physics.cars.size
         self._physics, self._stage = physics, Stage(physics, tracks)
-        self._substeps = int(physics.model["substeps"][0])
+        self._cars = physics.cars.reshape(-1)
+        self._substeps = range(physics.model["substeps"][0])
         self._has_hills = any(track.ground is not None for track in tracks)
-        self._exchange = _Exchange(
+        self._exchange = exchange = _Exchange(
             self._stage.offsets,
-            self._stage.first_torque_gain,
-            np.zeros((count, 13)),
+            np.zeros((count, 7)),
             np.zeros((2, count * 4, 3)),
             np.zeros(count * 4),
             np.tile([0.0, 0.0, 1.0], (count * 4, 1)),
-            np.zeros((count, 3, 3)),
+            np.zeros((2, count, 3)),
         )
-        self._touched = physics.cars.reshape(-1)["touched"]
-        self._pack_motions = struct.Struct(f"{count * 13}d").pack_into
-        self._pack_fractions = struct.Struct(f"{count * 4}d").pack_into
+        self._take_actions = bind(_take_actions, physics, actions)
+        self._take_poses = bind(_take_poses, physics, exchange)
+        self._aim_rays = bind(_aim_rays, physics, exchange)
+        self._find_wrenches = bind(_find_wrenches, physics, exchange)
+        self._store_poses = _packer(exchange.poses)
+        batches = [slice(k, k + _RAYS_PER_CALL) for k in range(0, count * 4, _RAYS_PER_CALL)]
+        self._ray_batches = [
+            (exchange.rays[:, batch], _packer(exchange.fractions[batch]), exchange.normals[batch])
+            for batch in batches
+        ]
 
-    def advance(self, actions: np.ndarray, start: int, stop: int) -> None:
-        physics, exchange, server = self._physics, self._exchange, self._stage.client.id
-        if _begin(physics, exchange, actions):
-            for world in np.flatnonzero(physics.cars["displaced"].any(axis=1)):
-                self._stage.rebuild(world)
-                physics.cars["displaced"][world] = True
-            _aim_rays(physics, exchange)
+    def advance(self, start: int, stop: int) -> None:
+        # Every call is positional: PyBullet takes longer over keywords than over physics.
+        bullet, server, car_ids = pybullet(), self._stage.client.id, self._stage.car_ids
+        push, twist = bullet.applyExternalForce, bullet.applyExternalTorque
+        pose_of, frame = bullet.getBasePositionAndOrientation, bullet.LINK_FRAME
 
-        # Every call below is positional: PyBullet takes longer over keywords than over physics.
-        bullet, car_ids = pybullet(), self._stage.car_ids
-        push, twist, frame = (
-            bullet.applyExternalForce,
-            bullet.applyExternalTorque,
-            bullet.WORLD_FRAME,
-        )
-        pose_of, velocity_of = bullet.getBasePositionAndOrientation, bullet.getBaseVelocity
-        for _ in range(self._substeps):
-            self._cast_wheel_rays()
-            _find_wrenches(physics, exchange)
-            for body, (force, point, torque) in zip(
-                car_ids, exchange.wrenches.tolist(), strict=True
-            ):
-                push(body, -1, force, point, frame, server)
-                twist(body, -1, torque, frame, server)
+        adopted = self._adopt_displaced() if self._take_actions() else None
+        for _ in self._substeps:
+            for rays, store_fractions, normals in self._ray_batches:
+                starts, ends = rays.tolist()
+                hits = bullet.rayTestBatch(starts, ends, 1, -1, -1, -1, -1, -1, server)
+                store_fractions(*map(_FRACTION, hits))
+                if self._has_hills:
+                    normals[:] = list(map(_NORMAL, hits))
+
+            self._find_wrenches()
+            while adopted:
+                row = adopted.pop()
+                velocity, spin = self._cars["velocity"][row], self._cars["spin"][row]
+                bullet.resetBaseVelocity(car_ids[row], velocity.tolist(), spin.tolist(), server)
+            forces, torques = self._exchange.wrenches.tolist()
+            for row, body in enumerate(car_ids):
+                push(body, -1, forces[row], _CENTRE, frame, server)
+                twist(body, -1, torques[row], frame, server)
             bullet.stepSimulation(server)
 
-            motions: list[float] = []
+            poses: list[float] = []
             for body in car_ids:
                 position, orientation = pose_of(body, server)
-                velocity, spin = velocity_of(body, server)
-                motions += position + orientation + velocity + spin
-            self._pack_motions(exchange.motions, 0, *motions)
-            _take_motions(physics, exchange)
+                poses += position
+                poses += orientation
+            self._store_poses(*poses)
+            self._take_poses()
             if contacts := bullet.getContactPoints(-1, -1, -2, -2, server):
                 self._note(contacts)
 
     def close(self) -> None:
         self._stage.client.close()
 
-    def _cast_wheel_rays(self) -> None:
-        cast, server = pybullet().rayTestBatch, self._stage.client.id
-        starts, ends = self._exchange.rays.tolist()
-        hits: list[tuple] = []
-        for first in range(0, len(starts), _RAYS_PER_CALL):
-            share = slice(first, first + _RAYS_PER_CALL)
-            hits += cast(starts[share], ends[share], 1, -1, -1, -1, GROUND, -1, server)
-        self._pack_fractions(self._exchange.fractions, 0, *[hit[2] for hit in hits])
-        if self._has_hills:
-            self._exchange.normals[:] = [hit[4] for hit in hits]
+    def _adopt_displaced(self) -> list[int]:
+        """Pass on what was changed from outside. Returns the rows of the cars concerned."""
+        displaced = self._physics.cars["displaced"]
+        for world in set(np.nonzero(displaced)[0].tolist()):
+            self._stage.adopt(world)
+            displaced[world] = True
+        self._aim_rays()
+        return np.flatnonzero(displaced).tolist()
 
     def _note(self, contacts: Sequence[tuple]) -> None:
-        touch, car_ids = self._stage.touch, self._stage.car_ids
+        touch, row_of = self._stage.touch, self._stage.car_rows
         # PyBullet also lists points that are merely close.
-        pairs = {point[1:3] for point in contacts if point[8] <= 0 or point[9] > 0}
-        for pair in pairs:
+        for pair in {point[1:3] for point in contacts if point[8] <= 0 or point[9] > 0}:
             for body, other in (pair, pair[::-1]):
-                if other in touch and body in car_ids:
-                    self._touched[car_ids.index(body)] |= touch[other]
+                if body in row_of:
+                    car = self._cars[row_of[body]]
+                    car["touched"] |= touch.get(other, 0)
+                    # Being pushed out of a wall moves a car without giving it speed.
+                    car["velocity"], car["spin"] = self._stage.client.getBaseVelocity(body)
+
+
+def _packer(array: np.ndarray) -> Callable[..., None]:
+    """A function that fills a float64 array from its arguments, far sooner than NumPy would."""
+    return partial(struct.Struct(f"{array.size}d").pack_into, array.data, 0)
 
 
 @kernel
-def _begin(physics: Physics, exchange: _Exchange, actions: np.ndarray) -> bool:
-    """Take the actions. Returns whether any world must be rebuilt."""
+def _take_actions(physics: Physics, actions: np.ndarray) -> bool:
+    """Begin a control step. Returns whether any car has been displaced."""
     displaced = False
     for world in range(len(physics.cars)):
         for seat in range(physics.cars.shape[1]):
@@ -136,27 +155,38 @@ def _begin(physics: Physics, exchange: _Exchange, actions: np.ndarray) -> bool:
 
 
 @kernel
-def _take_motions(physics: Physics, exchange: _Exchange) -> None:
-    for row in range(len(exchange.motions)):
+def _take_poses(physics: Physics, exchange: _Exchange) -> None:
+    """Out of contact, a step is exactly its velocity times its period, which saves asking."""
+    rate = 1 / physics.model[0].period
+    for row in range(len(exchange.poses)):
         world, seat = divmod(row, physics.cars.shape[1])
-        car, motion = physics.cars[world, seat], exchange.motions[row]
-        store(car.position, add_scaled(vector(motion), vector(exchange.offsets[world]), -1.0))
+        car, pose = physics.cars[world, seat], exchange.poses[row]
+        position = add_scaled(vector(pose), vector(exchange.offsets[world]), -1.0)
+        store(car.velocity, scale(add_scaled(position, vector(car.position), -1.0), rate))
+        store(car.spin, scale(_turn_between(car.orientation, pose[3:]), rate))
+        store(car.position, position)
         for k in range(4):
-            car.orientation[k] = motion[3 + k]
-        store(car.velocity, vector(motion[7:]))
-        store(car.spin, vector(motion[10:]))
+            car.orientation[k] = pose[3 + k]
     _aim_rays(physics, exchange)
+
+
+@inline
+def _turn_between(before: np.ndarray, after: np.ndarray) -> Vector:
+    """The rotation vector, in the world frame, from one quaternion to another."""
+    axis = add_scaled(scale(vector(after), before[3]), vector(before), -after[3])
+    axis = add(axis, cross(vector(before), vector(after)))
+    cos, sin = dot(vector(before), vector(after)) + before[3] * after[3], math.sqrt(dot(axis, axis))
+    return scale(axis, math.copysign(2 * math.atan2(sin, abs(cos)) / max(sin, 1e-30), cos))
 
 
 @kernel
 def _aim_rays(physics: Physics, exchange: _Exchange) -> None:
     model = physics.model[0]
-    for row in range(len(exchange.motions)):
+    for row in range(len(exchange.poses)):
         world, seat = divmod(row, physics.cars.shape[1])
         car = physics.cars[world, seat]
         rotation = rotation_of(car.orientation)
         centre = add(vector(car.position), vector(exchange.offsets[world]))
-        store(exchange.wrenches[row, 1], centre)
         for wheel in range(4):
             start = add(centre, to_world(rotation, anchor(model, wheel)))
             end = add_scaled(start, rotation[2], -model.ray_length)
@@ -166,7 +196,8 @@ def _aim_rays(physics: Physics, exchange: _Exchange) -> None:
 
 @kernel
 def _find_wrenches(physics: Physics, exchange: _Exchange) -> None:
-    for row in range(len(exchange.motions)):
+    model = physics.model[0]
+    for row in range(len(exchange.poses)):
         world, seat = divmod(row, physics.cars.shape[1])
         car = physics.cars[world, seat]
         rotation = rotation_of(car.orientation)
@@ -176,11 +207,14 @@ def _find_wrenches(physics: Physics, exchange: _Exchange) -> None:
             _hit(physics, exchange, world, car, rotation, 4 * row + 2),
             _hit(physics, exchange, world, car, rotation, 4 * row + 3),
         )
-        force, torque = chassis_wrench(physics.model[0], car, rotation, hits)
+        force, torque = chassis_wrench(model, car, rotation, hits)
         if car.displaced:
-            torque, car.displaced = multiply(torque, vector(exchange.first_torque_gain)), False
-        store(exchange.wrenches[row, 0], to_world(rotation, force))
-        store(exchange.wrenches[row, 2], to_world(rotation, torque))
+            # For one step PyBullet keeps the inertia of the old pose, so the spin is handed over.
+            gain = to_world(rotation, per_inertia(model, scale(torque, model.period / car.mass)))
+            store(car.spin, add(vector(car.spin), gain))
+            torque, car.displaced = (0.0, 0.0, 0.0), False
+        store(exchange.wrenches[0, row], force)
+        store(exchange.wrenches[1, row], torque)
 
 
 @inline

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.jit import bind, inline, kernel
 from raycar_gym.support.vectors import (
     Rotation,
     Vector,
@@ -25,7 +25,7 @@ from raycar_gym.vehicle.actuators import command
 from raycar_gym.vehicle.car import GRAVITY
 from raycar_gym.vehicle.contacts import SCRAPE_FRICTION, collide_cars, collide_with_track
 from raycar_gym.vehicle.state import Physics, Record
-from raycar_gym.vehicle.wheels import Hit, anchor, chassis_wrench
+from raycar_gym.vehicle.wheels import Hit, anchor, chassis_wrench, per_inertia
 from raycar_gym.world.ground import Grounds, is_flat, surface
 
 _RECOVERY = 0.2  # the share of the hull's depth in the ground that each step takes back
@@ -36,11 +36,8 @@ class CompiledIntegrator:
 
     splits = True
 
-    def __init__(self, physics: Physics) -> None:
-        self._physics = physics
-
-    def advance(self, actions: np.ndarray, start: int, stop: int) -> None:
-        _advance(self._physics, actions, start, stop)
+    def __init__(self, physics: Physics, actions: np.ndarray) -> None:
+        self.advance = bind(_advance, physics, actions, more=(0, 0))
 
     def close(self) -> None:
         """Nothing to release: the arrays are its only state."""
@@ -111,12 +108,7 @@ def _spin_after(model: Record, car: Record, spin: Vector, torque: Vector) -> Vec
     momentum, turn = multiply(vector(model.inertia), spin), scale(spin, -model.period)
     swing = cross(turn, momentum)
     momentum = add_scaled(add(momentum, swing), cross(turn, swing), 0.5)
-    return _per_inertia(model, add_scaled(momentum, torque, model.period / car.mass))
-
-
-@inline
-def _per_inertia(model: Record, a: Vector) -> Vector:
-    return a[0] / model.inertia[0], a[1] / model.inertia[1], a[2] / model.inertia[2]
+    return per_inertia(model, add_scaled(momentum, torque, model.period / car.mass))
 
 
 @inline
@@ -165,7 +157,7 @@ def _stop_along(
     model: Record, car: Record, rotation: Rotation, lever: Vector, way: Vector, most: float
 ) -> float:
     """Push a point of the hull along `way` until it no longer moves against it."""
-    twist = to_world(rotation, _per_inertia(model, to_body(rotation, cross(lever, way))))
+    twist = to_world(rotation, per_inertia(model, to_body(rotation, cross(lever, way))))
     speed = dot(add(vector(car.velocity), cross(vector(car.spin), lever)), way)
     impulse = min(max(-speed, 0.0) / (1 / model.mass + dot(cross(twist, lever), way)), most)
     store(car.velocity, add_scaled(vector(car.velocity), way, impulse / model.mass))

@@ -53,6 +53,11 @@ def anchor(model: Record, wheel: int) -> Vector:
 
 
 @inline
+def per_inertia(model: Record, a: Vector) -> Vector:
+    return a[0] / model.inertia[0], a[1] / model.inertia[1], a[2] / model.inertia[2]
+
+
+@inline
 def chassis_wrench(
     model: Record, car: Record, rotation: Rotation, hits: Hits
 ) -> tuple[Vector, Vector]:
