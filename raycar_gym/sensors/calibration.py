@@ -28,7 +28,7 @@ _MODELS = {
     "fisheye": "kannala_brandt",
     "kannala_brandt": "kannala_brandt",
 }
-_MOST_NUMBERS = 16
+_MOST_NUMBERS = 100
 
 Entries = dict[str, list[Any]]  # every value that the file gives under each name
 
@@ -72,8 +72,9 @@ def load_lens(
 
 
 def _entries(text: str) -> Entries:
+    spaced = text.replace("\xa0", " ").expandtabs(2)
     try:
-        pairs = _parse(text.strip())
+        pairs = _parse(re.sub(r"(?m)^ *//.*", "", spaced).strip())  # OpenCV's JSON has comments
     except (yaml.YAMLError, ElementTree.ParseError, ValueError) as error:
         raise InputError(f"It cannot be parsed: {' '.join(str(error).split())}") from None
     except RecursionError:
@@ -90,8 +91,8 @@ def _parse(text: str) -> list[tuple[str, Any]]:
             raise ValueError("OpenCV's XML has no DOCTYPE.")
         root = ElementTree.fromstring(text)
         return [(node.tag, {part.tag: part.text for part in node} or node.text) for node in root]
-    if re.match(r'\{\s*("|//)', text):
-        return list(json.loads(re.sub(r"(?m)^\s*//.*", "", text)).items())
+    if re.match(r'\{\s*"', text):
+        return list(json.loads(text).items())
     # OpenCV's first line is not valid YAML. An echoed topic repeats its message: one is enough.
     loader = yaml.BaseLoader(re.sub(r"^%YAML.*", "", text))
     document = loader.get_node() if loader.check_node() else None
@@ -115,13 +116,11 @@ def _flatten(name: str, value: Any) -> list[float]:
             if "rows" in value and float(value["rows"]) * float(value["cols"]) != len(numbers):
                 raise ValueError
             return numbers
-        rows = value if isinstance(value, list) else str(value or "").split()
-        cells = [
-            cell
-            for row in rows[: _MOST_NUMBERS + 1]
-            for cell in (row[: _MOST_NUMBERS + 1] if isinstance(row, list) else [row])
-        ]
-        return [float(cell) for cell in cells] or ([0.0] if value == 0 else [])
+        rows = value if isinstance(value, list) else str("" if value is None else value).split()
+        table = [row if isinstance(row, list) else [row] for row in rows]
+        if sum(map(len, table)) > _MOST_NUMBERS:  # YAML's aliases can make a small file vast
+            raise ValueError
+        return [float(cell) for row in table for cell in row]
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
         raise InputError(
             f"Its {name} should be numbers, or rows, cols and as many data: {reprlib.repr(value)}."

@@ -62,6 +62,11 @@ def test_reads_ros_camera_info(saved, encoding):
     assert load_lens(saved(ROS.replace("\n", "\r\n"), encoding)) == Lens(K, TERMS)
 
 
+@pytest.mark.parametrize(("typed", "pasted"), [("  ", "\t"), (": ", ":\xa0")])
+def test_reads_pasted_white_space(saved, typed, pasted):
+    assert load_lens(saved(ROS.replace(typed, pasted))) == Lens(K, TERMS)
+
+
 def test_reads_an_echoed_topic(saved):
     expected = Lens(K, (0.03, -0.01, 0.002, 0), model="kannala_brandt")
     assert load_lens(saved(2 * ECHO)) == expected
