@@ -1,12 +1,15 @@
-"""The process's one headless OpenGL context."""
+"""The process's headless OpenGL context."""
 
 from __future__ import annotations
 
 import os
 import sys
 import threading
+from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from raycar_gym.gl.unthreaded import THREADS_VARIABLE, UnthreadedBackend
 from raycar_gym.support.errors import UnavailableError
 
 if TYPE_CHECKING:
@@ -32,11 +35,14 @@ class SharedContext:
     needs before each draw. An object that nothing refers to is released after the next block.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, create: Callable[[], moderngl.Context]) -> None:
         self._gl: moderngl.Context | None = None
         self._lock = threading.RLock()
         self._depth = 0
         self._forked = False
+        self._create = create
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._after_fork)
 
     def __enter__(self) -> moderngl.Context:
         if self._forked:
@@ -44,7 +50,8 @@ class SharedContext:
         self._lock.acquire()
         try:
             if self._gl is None:
-                self._gl = _create()
+                self._gl = self._create()
+                self._gl.gc_mode = "context_gc"
             if self._depth == 0:
                 self._gl.__enter__()
         except BaseException:
@@ -73,13 +80,19 @@ class SharedContext:
         self._lock = threading.RLock()
 
 
-_shared = SharedContext()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_shared._after_fork)
-
-
 def context() -> SharedContext:
     """The process's context. It is created when first entered."""
+    return _shared
+
+
+def small_draw_context() -> SharedContext:
+    """The best context for draws of a few pixels. Never nest it with `context()`.
+
+    It is the process's context, except on llvmpipe, where it is one without worker threads.
+    """
+    if sys.platform == "linux" and "llvmpipe" in renderer() and THREADS_VARIABLE not in os.environ:
+        with suppress(OSError), _unthreaded:
+            return _unthreaded
     return _shared
 
 
@@ -115,11 +128,19 @@ def _create() -> moderngl.Context:
     # EGL hands out every OpenGL function itself, so libGL and its X11 libraries are not needed.
     egl: dict[str, Any] = {"backend": "egl", "libegl": "libEGL.so.1", "libgl": "libEGL.so.1"}
     try:
-        gl = moderngl.create_context(BASELINE, standalone=True, **(egl if linux else {}))
+        return moderngl.create_context(BASELINE, standalone=True, **(egl if linux else {}))
     except Exception as error:  # glcontext raises plain Exception
         remedy = _INSTALL if linux else "Update the graphics driver."
         raise UnavailableError(
             f"Could not start OpenGL {_dotted(BASELINE)} ({error}). {remedy}"
         ) from error
-    gl.gc_mode = "context_gc"
-    return gl
+
+
+def _create_unthreaded() -> moderngl.Context:
+    import moderngl
+
+    backend: dict[str, Any] = {"context": UnthreadedBackend()}
+    return moderngl.create_context(BASELINE, standalone=True, **backend)
+
+
+_shared, _unthreaded = SharedContext(_create), SharedContext(_create_unthreaded)

@@ -16,23 +16,24 @@ if TYPE_CHECKING:
 
 
 class RowTarget:
-    """The OpenGL side of a depth row. Use it inside `with context() as gl`."""
+    """The OpenGL side of a depth row. Use it inside `with ... as gl` of its context."""
 
     def __init__(self, gl: moderngl.Context, columns: Columns, bits: int) -> None:
         self.max_rows: int = min(4096, gl.info["GL_MAX_RENDERBUFFER_SIZE"])
         self._gl, self._columns = gl, columns
-        self._program = program(
+        shaders = program(
             gl,
             "depth_row",
             FIRST=columns.first,
             STEP=columns.step,
+            ROWS=self.max_rows,
             COLUMNS=columns.width,
             MAX_RANGE=columns.max_range,
             BITS=bits,
         )
         self._corners, self._indices = gl.buffer(reserve=4, dynamic=True), gl.buffer(reserve=4)
         layout = [(self._corners, "4f f f", "ends", "row", "id")]
-        self._quads = gl.vertex_array(self._program, layout, self._indices)
+        self._quads = gl.vertex_array(shaders, layout, self._indices)
         self._capacity = 0
         self._frames: dict[int, moderngl.Framebuffer] = {}
 
@@ -45,7 +46,6 @@ class RowTarget:
         if len(quads):
             self._reserve(len(quads))
             self._corners.write(quads)
-            self._program["rows"] = frame.height
             gl.enable_only(gl.DEPTH_TEST)
             self._quads.render(gl.TRIANGLES, 6 * len(quads))
         frame.read_into(out, (0, 0, width, rows), components=2, dtype="f4")
@@ -56,6 +56,8 @@ class RowTarget:
             self._frames[size[1]] = self._gl.framebuffer(
                 self._gl.renderbuffer(size, 2, dtype="f4"), self._gl.depth_renderbuffer(size)
             )
+            # One viewport for every height, so that the shader need not be told which it is.
+            self._frames[size[1]].viewport = 0, 0, size[0], self.max_rows
         return self._frames[size[1]]
 
     def _reserve(self, quads: int) -> None:

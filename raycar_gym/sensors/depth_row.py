@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from raycar_gym.gl.context import context
+from raycar_gym.gl.context import small_draw_context
 from raycar_gym.gl.row_pieces import (
     QUAD_FIELDS,
     Columns,
@@ -86,7 +86,8 @@ class DepthRow:
         self._wall_tops = np.array([_wall_top(track) for track in scene.tracks])
         self._quads = np.empty((256, 4, QUAD_FIELDS), np.float32)
         self._pixels = np.empty((0, len(self.angles), 2), np.float32)
-        with context() as gl:
+        self._context = small_draw_context()
+        with self._context as gl:
             self._target: RowTarget | None = RowTarget(gl, self._columns, self.settings.bits)
 
     def scan(self, views: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -101,7 +102,7 @@ class DepthRow:
             raise InputError(f"out must be shaped {shape}, not {out.shape}.")
         if len(self._pixels) != len(views):
             self._pixels = np.empty((*shape, 2), np.float32)
-        with context():
+        with self._context:
             for start in range(0, len(views), self._target.max_rows):
                 batch = slice(start, start + self._target.max_rows)
                 self._target.draw(self._pieces(views[batch]), self._pixels[batch])
@@ -130,7 +131,7 @@ class DepthRow:
 
     def close(self) -> None:
         self._target = None
-        context().collect()
+        self._context.collect()
 
     def _pieces(self, views: np.ndarray) -> np.ndarray:
         while (count := self._gather(views)) > len(self._quads):

@@ -3,8 +3,6 @@
 // Column c of COLUMNS looks along left / ahead = FIRST + c * STEP.
 
 #ifdef VERTEX
-uniform float rows;
-
 in vec4 ends;  // metres ahead and to the left: the piece's right end, then its left end
 in float row;
 in float id;
@@ -16,7 +14,7 @@ void main() {
     vec2 point = corner == 0 || corner == 3 ? ends.xy : ends.zw;
     float column = (point.y / point.x - FIRST) / STEP;
     vec2 pixel = vec2(column + 0.5, row + (corner < 2 ? 0.25 : 0.75));
-    gl_Position = vec4(2.0 * pixel / vec2(COLUMNS, rows) - 1.0, 0.0, 1.0);
+    gl_Position = vec4(2.0 * pixel / vec2(COLUMNS, ROWS) - 1.0, 0.0, 1.0);
     piece = ends;
     piece_id = id;
 }
