@@ -19,7 +19,7 @@ from unittest.mock import patch
 import numpy as np
 import typer
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 
 from benchmarks import rays_peer
 from raycar_gym import Grid, RayCarError, Track, load_track, make_caster
@@ -28,7 +28,7 @@ from raycar_gym.world.loop import tangents
 from tests.rays.reference import free_rays, grid_ranges
 
 ANGLES = np.linspace(-2.35, 2.35, 1080, dtype=np.float32)
-SCANS, LOOSE_RAYS, CHECKED_RAYS = 1024, 500_000, 5000
+SCANS, LOOSE_RAYS, CHECKED_RAYS = 1024, 300_000, 5000
 
 
 class Result(NamedTuple):
@@ -66,13 +66,12 @@ def rate(work: Callable[[], np.ndarray]) -> float:
 def measure(name: str, make: Callable[[Grid], Any], track: Track, max_range: float) -> Result:
     grid, poses, rays = track.grid, poses_on(track, SCANS), poses_on(track, LOOSE_RAYS)
     rays[:, 2] = np.random.default_rng(1).uniform(-np.pi, np.pi, len(rays))
-    # A small grid gets the kernels compiled, so that set-up time is the map's alone.
-    with tempfile.TemporaryDirectory() as empty:
-        make(Grid(np.random.default_rng().random((16, 16)) < 0.1, 0.05)).scan(poses[:1], ANGLES)
-        with patch.dict(os.environ, RAYCAR_CACHE=empty):
-            start = time.perf_counter()
-            caster = make(grid)
-            set_up = time.perf_counter() - start
+    # A small grid, new to the cache, gets the kernels loaded: set-up time is the map's alone.
+    make(Grid(np.random.default_rng().random((24, 24)) < 0.4, 0.05)).scan(poses[:1], ANGLES)
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, RAYCAR_CACHE=empty):
+        start = time.perf_counter()
+        caster = make(grid)
+        set_up = time.perf_counter() - start
     checked = rays[:CHECKED_RAYS]
     error = (caster.cast(checked) - grid_ranges(grid, checked, max_range)) / grid.resolution
     return Result(
@@ -149,7 +148,7 @@ def main(
 
     rows, columns = loaded.grid.occupied.shape
     title = f"{loaded.name}: {columns:,} x {rows:,} cells, {max_range:g} m, threads={threads}"
-    table = Table("Method", *COLUMNS.values(), title=title)
+    table = Table(Column("Method", no_wrap=True), *COLUMNS.values(), title=title)
     for name, *values in results:
         table.add_row(name, *map(figure, values))
     console.print(table)
