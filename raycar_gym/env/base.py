@@ -1,7 +1,8 @@
 """What all the adapters share."""
 
+import copy
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from gymnasium import spaces
 from raycar_gym.env.rendering import Rendering
 from raycar_gym.env.settings import RENDER_MODES, EnvSettings
 from raycar_gym.race.arena import INFO_KEYS, REPORT, TERMS
-from raycar_gym.race.race import Field, Race
+from raycar_gym.race.race import Field, Observations, Race
 from raycar_gym.race.seats import Seats
 from raycar_gym.race.state import State
+from raycar_gym.sensors.camera import Camera
 from raycar_gym.support.errors import InputError
 from raycar_gym.world.track import Track
 
@@ -51,6 +53,11 @@ class RaceAdapter:
         """What a `Driver` needs to start."""
         return self.race.observer.seats
 
+    @property
+    def cameras(self) -> Mapping[str, Camera]:
+        """The cameras by name. Each has its `lens`."""
+        return self.race.rig.cameras
+
     def get_state(self) -> State:
         """A snapshot from which `set_state` repeats the future."""
         return self.race.get_state()
@@ -62,6 +69,10 @@ class RaceAdapter:
         """The picture of the first car, returned or shown as `render_mode` says."""
         return self.rendering.render()
 
+    def overlay_scan(self, camera: str, index: int = 0) -> np.ndarray:
+        """A camera's colour picture from env `index`, with the scan's points drawn on it."""
+        return self.rendering.overlay_scan(camera, index)
+
     def _release(self) -> None:
         self.rendering.close()
         self.race.close()
@@ -70,7 +81,8 @@ class RaceAdapter:
         layout = self.race.observer.layout
         low = np.full(layout.size, -1, np.float32)
         low[layout.scan] = 0
-        return spaces.Box(low, np.ones_like(low))
+        vector, pictures = spaces.Box(low, np.ones_like(low)), self.race.rig.spaces()
+        return spaces.Dict({"vector": vector, **copy.deepcopy(pictures)}) if pictures else vector
 
     def _outcome(self, row: int) -> tuple[float, bool, bool, dict[str, Any]]:
         """One car's reward, terminated, truncated and info, as plain Python values."""
@@ -79,6 +91,12 @@ class RaceAdapter:
         terms = values[-1].tolist()
         info["reward_terms"] = {term: terms[k] for term, k in self._terms.items()}
         return values[_REWARD], values[_TERMINATED], values[_TRUNCATED], info
+
+
+def row_of(observations: Observations, row: int) -> Any:
+    if isinstance(observations, dict):
+        return {key: batch[row] for key, batch in observations.items()}
+    return observations[row]
 
 
 def action_space() -> spaces.Box:

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed
+from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed, row_of
 from raycar_gym.env.settings import EnvSettings
-from raycar_gym.race.race import Field
+from raycar_gym.race.race import Field, Observations
 from raycar_gym.race.state import State
 from raycar_gym.support.errors import InputError, choose
 
@@ -43,7 +43,7 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         options = {name: value for name, value in (options or {}).items() if name != "options"}
         self.race.reset(None, [checked_seed(seed)], options)
         self.agents = self.possible_agents.copy()
-        observations, *_, infos = self._per_car(self.race.observer.observe())
+        observations, *_, infos = self._per_car(self.race.observe())
         if self.render_mode == "human":
             self.render()
         return observations, infos
@@ -78,10 +78,10 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         racing = ~(reports["terminated"] | reports["truncated"])
         self.agents = [self.possible_agents[seat] for seat in np.flatnonzero(racing)]
 
-    def _per_car(self, observations: np.ndarray) -> tuple[PerCar, ...]:
+    def _per_car(self, observations: Observations) -> tuple[PerCar, ...]:
         """Observations, rewards, terminations, truncations and infos of the cars that just drove."""
         seats = map(self.possible_agents.index, self.agents)
-        rows = [(observations[seat], *self._outcome(seat)) for seat in seats]
+        rows = [(row_of(observations, seat), *self._outcome(seat)) for seat in seats]
         return tuple(
             {name: row[part] for name, row in zip(self.agents, rows, strict=True)}
             for part in range(5)

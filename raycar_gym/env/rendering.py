@@ -8,7 +8,8 @@ import numpy as np
 
 from raycar_gym.env.settings import VIEWS, EnvSettings
 from raycar_gym.race.race import Race
-from raycar_gym.support.errors import choose
+from raycar_gym.sensors.camera_overlay import overlay_points
+from raycar_gym.support.errors import InputError, choose
 
 if TYPE_CHECKING:
     from raycar_gym.viewer.views import Viewer
@@ -49,6 +50,18 @@ class Rendering:
             self._viewer = Viewer(self._race, self._settings.view_size)
         aim = math.nan if self.aims is None else self.aims[row]
         return self._viewer.draw(choose("view", self.view, VIEWS), row, aim)
+
+    def overlay_scan(self, name: str, row: int) -> np.ndarray:
+        from raycar_gym.viewer.moment import capture
+
+        self._race.check_begun()
+        rig, moment = self._race.rig, capture(self._race, row)
+        camera = rig.cameras[choose("camera", name, rig.cameras)]
+        if "rgb" not in camera.space:
+            raise InputError(f"The camera {name!r} has no rgb channel to draw on.")
+        chassis = rig.chassis(self._race.observer.rows[[row]])
+        points = camera.to_optical(chassis, moment.ends[None, moment.hits])[0]
+        return overlay_points(camera.render(chassis)["rgb"][0], camera.lens, points)
 
     def close(self) -> None:
         for part in filter(None, (self._viewer, self._window)):

@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed
+from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed, row_of
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.race.race import Field
 
@@ -44,13 +44,13 @@ class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
         super().reset(seed=seed)
         if self.render_mode == "human":
             self.render()
-        return self.race.observer.observe()[0], self._outcome(0)[3]
+        return row_of(self.race.observe(), 0), self._outcome(0)[3]
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observations = self.race.step(checked_actions(action, (2,)))
         if self.render_mode == "human":
             self.render()
-        return observations[0], *self._outcome(0)
+        return row_of(observations, 0), *self._outcome(0)
 
     def close(self) -> None:
         self._release()

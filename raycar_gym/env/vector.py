@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed
+from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed, row_of
 from raycar_gym.env.settings import VectorSettings
 from raycar_gym.race.arena import INFO_KEYS
-from raycar_gym.race.race import Field
+from raycar_gym.race.race import Field, Observations
 from raycar_gym.support.errors import InputError
 
 Infos = dict[str, Any]
@@ -43,7 +43,7 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         super().reset(seed=seeds and seeds[0])
         if self.render_mode == "human":
             self.render()
-        return self.race.observer.observe(), self._infos(self.race.reports(), mask)
+        return self.race.observe(), self._infos(self.race.reports(), mask)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, Infos]:
         actions = checked_actions(actions, (self.num_envs, 2))[:, None]
@@ -71,13 +71,14 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
     def close_extras(self, **kwargs: Any) -> None:
         self._release()
 
-    def _restart(self, done: np.ndarray, observations: np.ndarray, reports: np.ndarray) -> Infos:
+    def _restart(self, done: np.ndarray, observations: Observations, reports: np.ndarray) -> Infos:
         """Begin the ended episodes again at once, and move their last step into the infos."""
         worlds = np.flatnonzero(done)
         last = np.full(self.num_envs, None, object)
-        last[worlds] = np.fromiter(observations[worlds], object, len(worlds))
         self.race.reset(worlds)
-        observations[worlds] = self.race.observer.observe(worlds)
+        ended = _exchange(observations, worlds, self.race.observe(worlds))
+        for row, world in enumerate(worlds):
+            last[world] = row_of(ended, row)
         return self._infos(self.race.reports(), True) | {
             "final_obs": last,
             "_final_obs": done,
@@ -110,3 +111,11 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
                 f"reset_mask must be {self.num_envs} bools, not {mask.dtype} of shape {mask.shape}."
             )
         return mask
+
+
+def _exchange(batch: Any, rows: np.ndarray, fresh: Any) -> Any:
+    """Put `fresh` observations into some rows of a batch, and return what was there."""
+    if isinstance(batch, dict):
+        return {key: _exchange(batch[key], rows, fresh[key]) for key in batch}
+    old, batch[rows] = batch[rows], fresh
+    return old

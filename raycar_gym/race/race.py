@@ -12,6 +12,7 @@ from raycar_gym.race.building import build_arena
 from raycar_gym.race.observer import Observer
 from raycar_gym.race.orders import read_orders
 from raycar_gym.race.referee import judge
+from raycar_gym.race.rig import Rig
 from raycar_gym.race.rivals import Opponent, Rivals
 from raycar_gym.race.settings import RaceSettings
 from raycar_gym.race.starting import start_as_ordered
@@ -25,6 +26,7 @@ from raycar_gym.vehicle.placing import show_cars
 from raycar_gym.world.bodies import Scene
 from raycar_gym.world.loading import load_tracks
 
+Observations = np.ndarray | dict[str, np.ndarray]  # a dict if there are cameras
 Field = Sequence[tuple[Opponent, int]]  # each opponent, and how many cars of a world it drives
 
 
@@ -43,6 +45,7 @@ class Race:
         self.arena = arena = build_arena(settings, self.tracks, (worlds, self.cars), players)
         self.scene = Scene(self.tracks, arena.physics.track_of, arena.physics.bodies, arena.looks)
         self.observer = Observer(arena, self.scene, settings, slice(players))
+        self.rig = Rig(arena, self.scene, settings.cameras)
         self._rivals, taken = [], players
         for driver, count in field:
             cars = slice(taken, taken := taken + count)
@@ -87,7 +90,7 @@ class Race:
         self.has_begun = True
         self._show_cars(0, self.worlds)
 
-    def step(self, actions: np.ndarray, restart_done: bool = False) -> np.ndarray:
+    def step(self, actions: np.ndarray, restart_done: bool = False) -> Observations:
         """Take (worlds, players, 2) actions for a control step, and return the observations.
 
         With `restart_done`, a world whose episode had ended ignores its action and begins anew.
@@ -114,9 +117,12 @@ class Race:
         if self._integrator.splits and observer.splits:
             out = observer.allocate()
             split(advance_and_observe, self.worlds, threads)
-            return out
+            return self._with_pictures(out)
         split(advance, self.worlds, threads if self._integrator.splits else 1)
-        return observer.observe()
+        return self.observe()
+
+    def observe(self, chosen: np.ndarray | None = None) -> Observations:
+        return self._with_pictures(self.observer.observe(chosen), chosen)
 
     def reports(self) -> np.ndarray:
         """A copy of the players' REPORT records."""
@@ -141,6 +147,7 @@ class Race:
         if not self.is_closed:
             self.is_closed = True
             self._integrator.close()
+            self.rig.close()
             for observer in self._observers():
                 observer.close()
 
@@ -151,6 +158,13 @@ class Race:
         return Race, (settings, self.worlds, self.players, self._field), state
 
     __setstate__ = set_state
+
+    def _with_pictures(self, vectors: np.ndarray, chosen: np.ndarray | None = None) -> Observations:
+        """The whole observations of all the rows, or those `chosen`, given their flat part."""
+        if not self.rig.cameras:
+            return vectors
+        rows = self.observer.rows if chosen is None else self.observer.rows[chosen]
+        return {"vector": vectors, **self.rig.render(rows)}
 
     def _observers(self) -> list[Observer]:
         return [self.observer, *(rivals.observer for rivals in self._rivals)]

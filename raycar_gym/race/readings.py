@@ -48,6 +48,16 @@ def aim(
 
 
 @kernel
+def aim_chassis(cars: np.ndarray, seats: np.ndarray, views: np.ndarray) -> None:
+    """Write the VIEW from each car's centre of mass."""
+    for row in range(len(seats)):
+        car, view = cars[seats[row, 0], seats[row, 1]], views[row]
+        store(view.position, vector(car.position))
+        store_rotation(view.rotation, rotation_of(car.orientation))
+        view.world, view.body = seats[row, 0], seats[row, 1]
+
+
+@kernel
 def read_basics(
     model: np.ndarray,
     cars: np.ndarray,

@@ -49,6 +49,8 @@ class Rivals:
 
 def _settings_for(driver: Opponent, settings: RaceSettings) -> RaceSettings:
     """The race as it is, seen from the seat that the driver asks for."""
+    if driver.env_options.get("cameras"):
+        raise InputError("opponents: a driver that needs cameras cannot be an opponent.")
     is_seat = SeatSettings.model_fields.__contains__
     race = {name: value for name, value in settings if not is_seat(name)}
     seat = {name: value for name, value in driver.env_options.items() if is_seat(name)}

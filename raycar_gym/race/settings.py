@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from raycar_gym.race.rewards import RewardSettings
+from raycar_gym.sensors.camera import CameraSettings
 from raycar_gym.sensors.settings import BACKENDS, ScanSettings
 from raycar_gym.support.errors import InputError, choose
 from raycar_gym.support.settings import Settings
@@ -110,6 +111,8 @@ class RaceSettings(SeatSettings):
     track: Any = "meadow"
     pool_size: int = Field(256, ge=1, le=10_000)  # tracks behind "random"
     obstacles: ObstacleSettings = ObstacleSettings()
+
+    cameras: dict[str, CameraSettings] = Field({}, max_length=16)
 
     physics: Literal["bullet", "numba"] = "bullet"
     car: CarSettings = Field("f1tenth", validate_default=True)  # type: ignore[assignment]
