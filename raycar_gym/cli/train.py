@@ -40,6 +40,8 @@ def train(
     from raycar_gym.experiments.training.recipe import load_recipe
     from raycar_gym.experiments.training.run import Run
 
+    if recipe == "fine-tune" and not start_from:
+        raise InputError("Say which agent to fine-tune, such as --start-from ppo-lidar.")
     given = {"start_from": start_from, "steps": steps, "seed": seed}
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if track:

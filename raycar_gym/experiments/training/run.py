@@ -57,7 +57,7 @@ class Run:
         with ExitStack() as stack:
             learner = self._open_learner(stack)
             needs = Needs.of(learner.practice.seats, recipe.env)
-            trial = Trial(recipe, needs.env_options)
+            trial = stack.enter_context(closing(Trial(recipe, needs.env_options)))
             needs = needs.replace(env_options=needs.env_options | recipe.drive_with)
             while self.steps < recipe.steps:
                 figures: Round = {}

@@ -2,17 +2,18 @@
 
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from raycar_gym.drivers.agent import Agent
-from raycar_gym.experiments.episodes import Job, Runner, Shard
 from raycar_gym.experiments.training.recipe import Recipe
 from raycar_gym.support.errors import InputError
 from raycar_gym.world.loading import load_tracks
 
 HELD_OUT_SEED = 1_000_000  # the first generated track of the trial; training counts up from 0
 
-_KEPT_FROM_TRAINING = ("track", "opponents", "obstacles", "physics", "threads")
+_KEPT_FROM_TRAINING = ("track", "obstacles", "opponents", "end_on_contact", "physics", "threads")
+_GRACE, _CRAWL = 8.0, 0.7  # after this many s, a mean speed under this many m/s fails the episode
 _CAUTION = 4  # the percent of speed that a checkpoint must gain to excuse one percent of crashes
 
 
@@ -20,36 +21,47 @@ class Trial:
     """The same laps from a standing start each time, on unseen tracks if they are generated."""
 
     def __init__(self, recipe: Recipe, sensing: dict[str, Any]) -> None:
-        self._recipe = recipe
         kept = {name: recipe.env[name] for name in _KEPT_FROM_TRAINING if name in recipe.env}
         options = {"track": "random"} | sensing | kept | {"laps": 1} | recipe.evaluation.env
         count = recipe.evaluation.episodes
-        self._tracks = load_tracks(_held_out(options["track"], count), count)
-        self._options = options | {"track": self._tracks}
-        for track in self._tracks:
+        self.tracks = load_tracks(_held_out(options["track"], count), count)
+        for track in self.tracks:
             if not track.is_circuit:
                 raise InputError(f"Training is scored by laps, and {track.name} is not a circuit.")
+        self._envs: Any = gym.make_vec(recipe.env_id, count, **options | {"track": self.tracks})
 
     def run(self, agent: Agent) -> dict[str, float]:
         """The share of episodes completed, their mean speed (m/s), and a score made of both."""
-        count = self._recipe.evaluation.episodes
-        runner = Runner([Job(agent, self._recipe.env_id, self._options)])
-        try:
-            ended = runner.run(Shard(0, range(count), count))
-            episodes = np.concatenate([batch.episodes for batch in ended])
-        finally:
-            runner.close()
-        lengths = np.array([track.length for track in self._tracks])[episodes["track"]]
-        speeds = lengths * episodes["progress"] / episodes["time"]
-        finished = episodes["finished"]
+        progress, speeds, finished = self._drive(agent)
         speed = float(speeds[finished].mean()) if finished.any() else 0.0
         return {
             "completed": float(finished.mean()),
             "speed": speed,
             "score": speed * float(finished.mean()) ** _CAUTION,
-            "progress": float(episodes["progress"].mean()),
-            "steering_rate": float(episodes["steering_rate"].mean()),
+            "progress": float(progress.mean()),
         }
+
+    def close(self) -> None:
+        self._envs.close()
+
+    def _drive(self, agent: Agent) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each car's one episode: its laps of progress, its mean speed, and if it finished."""
+        count = self._envs.num_envs
+        track_of = np.arange(count) % len(self.tracks)
+        lengths = np.array([track.length for track in self.tracks])[track_of]
+        progress, speeds = np.zeros(count), np.zeros(count)
+        driving, finished = np.ones(count, bool), np.zeros(count, bool)
+        actions = np.zeros((count, 2), np.float32)
+        observations, _ = self._envs.reset(seed=0, options={"track": track_of})
+        while driving.any():
+            actions[driving] = agent.act(observations[driving])
+            observations, _, crashed, truncated, info = self._envs.step(actions)
+            progress[driving] = info["progress"][driving]
+            speeds[driving] = (progress * lengths)[driving] / info["time"][driving]
+            finished |= driving & info["finished"] & ~crashed
+            stalled = (info["time"] > _GRACE) & (speeds < _CRAWL)
+            driving &= ~(crashed | truncated | stalled)
+        return progress, speeds, finished
 
 
 def _held_out(track: Any, count: int) -> list[Any]:
