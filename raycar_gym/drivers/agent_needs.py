@@ -12,7 +12,7 @@ from raycar_gym.support.settings import Settings
 
 # Recorded even where the recipe leaves them out, so that an agent outlives a change of defaults.
 _ALWAYS = ("backend", "beams", "fov", "max_range", "spacing", "action", "control_hz")
-_IF_GIVEN = ("car", "mount", "depth", "observe")
+_IF_GIVEN = ("car", "mount", "depth", "observe", "sight")
 _ANGLE_TOLERANCE = 1e-4  # rad
 
 

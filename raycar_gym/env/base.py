@@ -3,7 +3,7 @@
 import copy
 import reprlib
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
@@ -17,6 +17,9 @@ from raycar_gym.race.state import State
 from raycar_gym.sensors.camera import Camera
 from raycar_gym.support.errors import InputError
 from raycar_gym.world.track import Track
+
+if TYPE_CHECKING:
+    from raycar_gym.sensors.visibility.things import Object
 
 _FIELDS = REPORT.names or ()
 _REWARD, _TERMINATED, _TRUNCATED = map(_FIELDS.index, ("reward", "terminated", "truncated"))
@@ -57,6 +60,13 @@ class RaceAdapter:
     def cameras(self) -> Mapping[str, Camera]:
         """The cameras by name. Each has its `lens`."""
         return self.race.rig.cameras
+
+    def objects(self, index: int = 0) -> "dict[str, Object]":
+        """The cars and obstacles of an env as they stand now, for questions of visibility."""
+        self.race.check_begun()
+        if index not in range(self.race.worlds):
+            raise InputError(f"index must be from 0 to {self.race.worlds - 1}, not {index!r}.")
+        return self.race.observer.lookout.objects(self.race.observer.views_in(index))
 
     def get_state(self) -> State:
         """A snapshot from which `set_state` repeats the future."""

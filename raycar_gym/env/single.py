@@ -38,7 +38,10 @@ class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Begin an episode. `options` may give the `pose`, the `speed` and the `track`'s index."""
+        """Begin an episode. `options` may give the `pose`, the `speed` and the `track`'s index.
+
+        `visible`, `hidden` and `ahead` place opponents and obstacles: see docs/visibility.md.
+        """
         seed = checked_seed(seed)
         self.race.reset(None, None if seed is None else [seed], options)
         super().reset(seed=seed)

@@ -1,8 +1,11 @@
 """The observations of some seats in every world: a function of the arena's state alone."""
 
+from functools import cached_property
+
 import numpy as np
 
 from raycar_gym.race.arena import Arena
+from raycar_gym.race.lookout import Lookout
 from raycar_gym.race.readings import EXTRAS, aim, read_basics
 from raycar_gym.race.seats import Layout, Seats
 from raycar_gym.race.settings import RaceSettings
@@ -29,7 +32,7 @@ class Observer:
     def __init__(self, arena: Arena, scene: Scene, settings: RaceSettings, cars: slice) -> None:
         if "track" in settings.observe and not all(track.is_circuit for track in scene.tracks):
             raise InputError("observe: 'track' needs a circuit, and this map is for free roam.")
-        self._arena, self._settings = arena, settings
+        self._arena, self._scene, self._settings = arena, scene, settings
         self.layout = Layout(settings)
         self.seats = Seats(settings, self.layout, arena.reports[:, cars], scene.tracks)
         everyone = np.moveaxis(np.indices(arena.reports.shape, np.int32), 0, -1)
@@ -67,7 +70,21 @@ class Observer:
             self._scan_if_due(rows, views, ranges)
         read_basics(physics.model, physics.cars, rows, ranges, self.layout.max_range, out)
         for name, part in self.layout.extras.items():
-            EXTRAS[name][1](self._arena, rows, out, part.start)
+            if name == "visible":
+                self.lookout.read(views, out, part.start)
+            else:
+                EXTRAS[name][1](self._arena, rows, out, part.start)
+
+    @cached_property
+    def lookout(self) -> Lookout:
+        return Lookout(self._arena.physics, self._scene, self._settings)
+
+    def views_in(self, world: int) -> np.ndarray:
+        """(cars,) the VIEW that this scanner would have on each car of a world."""
+        cars = self._arena.physics.cars
+        rows = np.array([(world, car) for car in range(cars.shape[1])], np.int32)
+        aim(cars, self._arena.racers, rows, self._mount, views := np.zeros(len(rows), VIEW))
+        return views
 
     def look(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """One row's (1,) VIEW and its (B,) ranges in metres, for pictures."""

@@ -34,11 +34,12 @@ def settle_fixed_obstacles(arena: Arena, world: int) -> None:
 
 @kernel
 def scatter_obstacles(arena: Arena, world: int) -> None:
-    """Give each random obstacle a place that leaves a way past it. One that finds none is left out."""
+    """Give each random obstacle a place with a way past it. One that finds none is left out."""
     stream = arena.worlds[world].stream
+    lap = arena.courses.laps[arena.physics.track_of[world]].length
     for k in range(arena.rules[0].fixed_obstacles, len(arena.obstacles)):
         for _ in range(_TRIES):
-            x, y, has_way_past = _draw_place(arena, world, radius(arena.obstacles[k]))
+            x, y, _, has_way_past = draw_place(arena, world, radius(arena.obstacles[k]), 0.0, lap)
             if has_way_past and _is_apart(arena, world, x, y):
                 stand(arena, world, k, x, y, uniform(stream, -math.pi, math.pi))
                 break
@@ -62,28 +63,31 @@ def _body(arena: Arena, world: int, k: int) -> Record:
 
 
 @inline
-def _draw_place(arena: Arena, world: int, size: float) -> tuple[float, float, bool]:
+def draw_place(
+    arena: Arena, world: int, size: float, first: float, last: float
+) -> tuple[float, float, float, bool]:
+    """A place between two stations, the road's yaw there, and whether a car could get past it."""
     courses, stream = arena.courses, arena.worlds[world].stream
     track, gap = arena.physics.track_of[world], arena.rules[0].obstacle_gap
     lap = courses.laps[track]
     if lap.length == 0:
         place = courses.points[lap.first + index_below(stream, lap.count)]
         x, y = np.float64(place.x), np.float64(place.y)
-        return x, y, _has_room(arena, track, x, y, size + gap)
+        return x, y, np.float64(place.yaw), has_room(arena, track, x, y, size + gap)
 
-    station = uniform(stream, 0.0, lap.length)
+    station = uniform(stream, first, last)
     road = courses.points[point_at(courses, track, station)]
     offset = uniform(stream, size - road.right, road.left - size)
     wider_side = 1.0 if road.left - offset > road.right + offset else -1.0
-    x, y, _ = pose_at(courses, track, station, offset)
+    x, y, yaw = pose_at(courses, track, station, offset)
     way_x, way_y, _ = pose_at(courses, track, station, offset + wider_side * (size + gap / 2))
     # Widths in a CSV are only claims, so the walls themselves are asked.
-    fits = _has_room(arena, track, x, y, size) and _has_room(arena, track, way_x, way_y, gap / 2)
-    return x, y, fits
+    fits = has_room(arena, track, x, y, size) and has_room(arena, track, way_x, way_y, gap / 2)
+    return x, y, yaw, fits
 
 
 @inline
-def _has_room(arena: Arena, track: int, x: float, y: float, room: float) -> bool:
+def has_room(arena: Arena, track: int, x: float, y: float, room: float) -> bool:
     walls = arena.physics.walls
     return not inside_wall(walls, track, x, y) and wall_distance(walls, track, x, y) >= room
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from raycar_gym.race import scenario
 from raycar_gym.race.arena import Arena
 from raycar_gym.race.starting import ORDER
 from raycar_gym.support.errors import InputError, choose
 
-OPTIONS = ("pose", "speed", "track")
+OPTIONS = ("pose", "speed", "track", *scenario.OPTIONS)
 _FURTHEST = 1e6  # m
 
 

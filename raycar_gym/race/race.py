@@ -14,7 +14,9 @@ from raycar_gym.race.orders import read_orders
 from raycar_gym.race.referee import judge
 from raycar_gym.race.rig import Rig
 from raycar_gym.race.rivals import Opponent, Rivals
+from raycar_gym.race.scenario import read_scenarios
 from raycar_gym.race.settings import RaceSettings
+from raycar_gym.race.staging import stage
 from raycar_gym.race.starting import start_as_ordered
 from raycar_gym.race.state import State
 from raycar_gym.support.errors import InputError
@@ -79,6 +81,8 @@ class Race:
         elif len(worlds) < self.worlds:
             self.check_begun()
         orders = read_orders(self.arena, worlds, options or {})
+        scenarios = read_scenarios(self.arena, options) if options else []
+        before = self._snapshot() if scenarios else None
         if seeds is not None or not self.has_begun:
             streams = self.arena.worlds["stream"]
             for world in worlds.tolist():
@@ -86,7 +90,14 @@ class Race:
                     streams[world] = seed % 2**64
                 elif not self.has_begun:
                     streams[world] = secrets.randbits(64)
-        start_as_ordered(self.arena, *orders)
+        if before is None:
+            start_as_ordered(self.arena, *orders)
+        else:
+            try:
+                stage(self.arena, self.observer, *orders, scenarios)
+            except BaseException:  # the episodes that were under way go on
+                before.restore(self._live_arrays(), before.track_lengths)
+                raise
         self.has_begun = True
         self._show_cars(0, self.worlds)
 
@@ -130,8 +141,7 @@ class Race:
 
     def get_state(self) -> State:
         self.check_begun()
-        arrays = {name: array.copy() for name, array in self._live_arrays().items()}
-        return State(arrays, self.arena.courses.laps["length"].copy())
+        return self._snapshot()
 
     def set_state(self, state: State) -> None:
         self._check_open()
@@ -172,6 +182,10 @@ class Race:
     def _show_cars(self, start: int, stop: int) -> None:
         if self.cars > 1:
             show_cars(self.arena.physics, start, stop)
+
+    def _snapshot(self) -> State:
+        arrays = {name: array.copy() for name, array in self._live_arrays().items()}
+        return State(arrays, self.arena.courses.laps["length"].copy())
 
     def _live_arrays(self) -> dict[str, np.ndarray]:
         arena, physics = self.arena, self.arena.physics

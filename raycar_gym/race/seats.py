@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from raycar_gym.race.lookout import COLUMNS
 from raycar_gym.race.readings import EXTRAS
 from raycar_gym.race.settings import RaceSettings, SeatSettings
 from raycar_gym.vehicle.car import CarSettings
@@ -28,9 +29,9 @@ class Layout:
         self.scan = self._take(len(self.scan_angles))
         self.motion = self._take(4)
         self.action = self._take(2)
-        self.extras = {
-            name: self._take(EXTRAS[name][0]) for name in dict.fromkeys(settings.observe)
-        }
+        sizes = {name: size for name, (size, _) in EXTRAS.items()}
+        sizes["visible"] = settings.sight.slots * len(COLUMNS)
+        self.extras = {name: self._take(sizes[name]) for name in dict.fromkeys(settings.observe)}
 
     def _take(self, count: int) -> slice:
         self.size += count

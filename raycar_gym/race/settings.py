@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from raycar_gym.race.rewards import RewardSettings
 from raycar_gym.sensors.camera import CameraSettings
 from raycar_gym.sensors.settings import BACKENDS, ScanSettings
+from raycar_gym.sensors.visibility.settings import CarSight
 from raycar_gym.support.errors import InputError, choose
 from raycar_gym.support.settings import Settings
 from raycar_gym.vehicle.car import CarSettings, load_car
@@ -75,6 +76,7 @@ class Obstacle(Settings):
     y: float  # m
     yaw: float = 0.0  # rad
     size: tuple[float, float, float] | None = None  # m long, wide, high; None suits the car
+    occluding: bool = True  # to `sight`; scans and cameras see it either way
 
     @field_validator("size")
     @classmethod
@@ -97,7 +99,8 @@ class SeatSettings(ScanSettings):
     """What the driver of a car senses, and what its actions mean."""
 
     action: Literal["throttle", "speed"] = "throttle"
-    observe: tuple[Literal["imu", "wheels", "track"], ...] = ()
+    observe: tuple[Literal["imu", "wheels", "track", "visible"], ...] = ()
+    sight: CarSight = CarSight()
 
     @field_validator("observe", mode="before")
     @classmethod

@@ -1,4 +1,4 @@
-"""The colours that the top view and the dashboard share, as red, green, blue and perhaps opacity."""
+"""The colours of the top view and the dashboard: red, green, blue and perhaps opacity."""
 
 from functools import cache
 
