@@ -39,8 +39,8 @@ def tall_pieces(
     walls: Walls,
     track_of: np.ndarray,
     bodies: np.ndarray,
-    views: np.ndarray,
     columns: Columns,
+    views: np.ndarray,
     quads: np.ndarray,
 ) -> int:
     """Walls and the footprints of bodies, from each view's place and heading alone."""

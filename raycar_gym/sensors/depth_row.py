@@ -21,8 +21,9 @@ from raycar_gym.gl.row_target import RowTarget
 from raycar_gym.gl.track_mesh import track_mesh
 from raycar_gym.sensors.views import checked_views
 from raycar_gym.support.errors import InputError
+from raycar_gym.support.jit import bind
 from raycar_gym.support.settings import Settings
-from raycar_gym.world.bodies import Scene, yaw_rotation
+from raycar_gym.world.bodies import VIEW, Scene, yaw_rotation
 from raycar_gym.world.index import pack_walls
 from raycar_gym.world.track import Track
 
@@ -85,6 +86,8 @@ class DepthRow:
         self._walls = pack_walls([track.index for track in scene.tracks])
         self._wall_tops = np.array([_wall_top(track) for track in scene.tracks])
         self._quads = np.empty((256, 4, QUAD_FIELDS), np.float32)
+        fixed = self._walls, scene.track_of, scene.bodies, self._columns
+        self._tall_pieces = bind(tall_pieces, *fixed, more=(np.zeros(1, VIEW), self._quads))
         self._pixels = np.empty((0, len(self.angles), 2), np.float32)
         self._context = small_draw_context()
         with self._context as gl:
@@ -139,9 +142,9 @@ class DepthRow:
         return self._quads[:count]
 
     def _gather(self, views: np.ndarray) -> int:
-        scene, columns, quads = self.scene, self._columns, self._quads
         if self.settings.mode == "tall":
-            return tall_pieces(self._walls, scene.track_of, scene.bodies, views, columns, quads)
+            return self._tall_pieces(views, self._quads)
+        scene, columns, quads = self.scene, self._columns, self._quads
         track_of = scene.track_of[views["world"]]
         count = cut_buried(self._walls, self._wall_tops, track_of, views, columns, quads)
         count = cut_bodies(scene.bodies, views, columns, quads, count)
