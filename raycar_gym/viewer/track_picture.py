@@ -1,6 +1,7 @@
 """A picture of what was understood of a track."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -93,8 +94,8 @@ def _draw_lap(axes: Axes, track: Track) -> None:
 
 
 def _draw_arrows(axes: Axes, points: np.ndarray, directions: np.ndarray, colour: str) -> None:
-    size = {"units": "inches", "scale": 8, "width": 0.014, "headwidth": 6, "headlength": 7}
-    axes.quiver(*points.T, *directions.T, color=colour, pivot="mid", zorder=3, **size)
+    shape: dict[str, Any] = {"scale": 8, "width": 0.014, "headwidth": 6, "headlength": 7}
+    axes.quiver(*points.T, *directions.T, color=colour, pivot="mid", units="inches", **shape)
 
 
 def _draw_ground(axes: Axes, track: Track, ground: Ground) -> list[Patch]:

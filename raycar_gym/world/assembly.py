@@ -11,7 +11,13 @@ from raycar_gym.support.errors import InputError, notice
 from raycar_gym.support.settings import Settings
 from raycar_gym.world.grid import Grid
 from raycar_gym.world.line_csv import Line, read_line
-from raycar_gym.world.line_fit import SPACING, connected, measure_widths, space_evenly, wall_crossing
+from raycar_gym.world.line_fit import (
+    SPACING,
+    connected,
+    measure_widths,
+    space_evenly,
+    wall_crossing,
+)
 from raycar_gym.world.map_files import lines_beside, map_name
 from raycar_gym.world.map_yaml import Coordinate, GroundImages, Resolution
 from raycar_gym.world.relief import ground_along, ground_from_images
@@ -19,7 +25,7 @@ from raycar_gym.world.road import cell_size
 from raycar_gym.world.ros_map import read_map
 from raycar_gym.world.track import Track
 
-_VERSION = 2
+_VERSION = 3
 _OPEN_FLOOR = 2.5  # m between walls, past which a line may have missed the map's track
 
 
@@ -68,7 +74,7 @@ def track_from_map(path: Path, options: TrackOptions) -> Track:
 
     images, folder = spec.ground, path.parent
     if options.height_image or options.height_range:
-        image = options.height_image and str(options.height_image)
+        image = str(options.height_image.expanduser()) if options.height_image else None
         images, folder = GroundImages(height_image=image, height_range=options.height_range), Path()
     if images:
         if line and line.profile is not None:

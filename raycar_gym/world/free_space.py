@@ -75,7 +75,11 @@ def _coarsen(grid: Grid) -> Grid:
     factor = min(int(_FINEST_CELL / grid.resolution + 1e-9), *grid.occupied.shape)
     if factor < 2:
         return grid
-    padding = [(0, -size % factor) for size in grid.occupied.shape]
-    blocked = np.pad(grid.occupied, padding, mode="edge")
-    blocks = blocked.reshape(len(blocked) // factor, factor, -1, factor).any(axis=(1, 3))
-    return Grid(blocks, grid.resolution * factor, grid.origin)
+    return Grid(block_max(grid.occupied, factor), grid.resolution * factor, grid.origin)
+
+
+def block_max(cells: np.ndarray, size: int) -> np.ndarray:
+    """The greatest value in each square block of `size` cells a side."""
+    for axis in (0, 1):
+        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], size), axis)
+    return cells

@@ -1,6 +1,7 @@
 """Read map and height images, in whatever form they were saved."""
 
 import io
+import re
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -34,6 +35,8 @@ def read_shades(path: Path) -> Shades:
             Image.open(content, formats=_FORMATS) as image,
         ):
             check_size(image.height, image.width, str(path))
+            if image.format == "PPM" and content.getbuffer()[:2] == b"P2":
+                return _read_plain_pgm(image, content.getvalue())
             image.load()
             levels, white, opaque = _to_grey(image, path)
     except InputError:
@@ -43,12 +46,21 @@ def read_shades(path: Path) -> Shades:
     except UnidentifiedImageError:
         kinds = "PNG, PGM, BMP, JPEG, GIF, TIFF or WebP"
         raise InputError(f"{path} is not a {kinds} image, or its header is damaged.") from None
-    except (OSError, ValueError, SyntaxError, EOFError, TypeError) as error:
+    except (OSError, ValueError, SyntaxError, EOFError, TypeError, IndexError) as error:
         raise InputError(f"The image {path} is cut short or damaged: {error}.") from None
     if image.format == "PNG":
         _verify_checksums(content, path)
     lossy = image.format in ("JPEG", "MPO", "WEBP")
     return Shades(levels[::-1], white, None if opaque is None else opaque[::-1], lossy)
+
+
+def _read_plain_pgm(header: Image.Image, content: bytes) -> Shades:
+    # Pillow decodes these one number at a time in Python, which takes seconds.
+    numbers = np.fromstring(re.sub(rb"#[^\r\n]*", b"", content[2:]), np.int32, sep=" ")
+    white, levels = int(numbers[2]), numbers[3:]
+    if len(levels) != header.width * header.height or levels.min() < 0 or levels.max() > white:
+        raise ValueError(f"it needs {header.width} x {header.height} values from 0 to {white}")
+    return Shades(levels.astype(np.uint16).reshape(header.height, -1)[::-1], white, None, False)
 
 
 def _verify_checksums(content: io.BytesIO, path: Path) -> None:

@@ -83,11 +83,7 @@ def _named_columns(table: Table) -> dict[str, np.ndarray]:
     usable = [names for names in headers if {"x", "y"} <= {_role(name)[0] for name in names}]
     if not usable:
         _check_rows(table, count, count)
-        for names in headers[: len(readings(""))]:
-            if len(names) == count and not any(" " in name for name in names) and _is_header(table):
-                raise InputError(
-                    f"{table.path} names its columns {', '.join(names)}. Two must be x_m and y_m."
-                )
+        _refuse_strange_header(table, count)
         return {}
 
     names = min(usable, key=lambda names: abs(len(names) - count))
@@ -106,9 +102,14 @@ def _named_columns(table: Table) -> dict[str, np.ndarray]:
     return columns
 
 
-def _is_header(table: Table) -> bool:
-    """Whether the line above the rows is separated like a header, and is not prose."""
-    return bool(re.search(r"\w\W*[,;\t|]\W*\w", table.preamble[-1]))
+def _refuse_strange_header(table: Table, count: int) -> None:
+    """Refuse a line above the rows that names each column, but in words that we do not know."""
+    for line in table.preamble[-1:]:
+        for names in readings(line)[:-1]:  # words between spaces are more likely a title
+            if len(names) == count and all(re.fullmatch(r"[^\W\d]\S*", name) for name in names):
+                raise InputError(
+                    f"{table.path} names its columns {', '.join(names)}. Two must be x_m and y_m."
+                )
 
 
 def _check_rows(table: Table, fewest: int, most: int) -> None:

@@ -48,7 +48,7 @@ def load_track(spec: TrackSpec, centerline: PathLike | None = None, **options: A
             map, and failing that the lap is found on the map itself.
         options: The other fields of `TrackOptions`, such as `start` and `direction`.
     """
-    settings = TrackOptions(centerline=centerline, **options)
+    settings = TrackOptions(**options | {"centerline": centerline})
     if settings.start is not None and len(settings.start) not in (2, 3):
         raise InputError(f"start should be (x, y) or (x, y, yaw), not {settings.start}.")
     if settings.free_roam and settings.centerline:
@@ -73,7 +73,7 @@ def load_tracks(spec: TrackSpec | Sequence[TrackSpec], pool_size: int) -> list[T
         return [track for item in spec for track in load_tracks(item, pool_size)]
     if spec in GENERATED:
         return [generate_track(seed, hilly=spec == "hilly") for seed in range(pool_size)]
-    return [load_track(spec)]  # type: ignore[arg-type]
+    return [load_track(spec)]
 
 
 def _resolve(spec: TrackSpec) -> Track | Path:

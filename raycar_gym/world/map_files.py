@@ -7,7 +7,10 @@ from raycar_gym.support.errors import InputError, MissingFileError, notice
 
 YAML_SUFFIXES = (".yaml", ".yml")
 LINE_SUFFIXES = (".csv", ".tsv", ".txt")
-IMAGE_SUFFIXES = (".png", ".pgm", ".pbm", ".ppm", ".pnm", ".bmp", ".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".webp")  # fmt: skip
+IMAGE_SUFFIXES = (
+    *(".png", ".pgm", ".pbm", ".ppm", ".pnm", ".bmp"),
+    *(".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".webp"),
+)
 _LINE_KINDS = ("centerline", "centreline", "raceline", "waypoints", "wp")  # best first
 
 

@@ -10,7 +10,7 @@ from raycar_gym.support.cache import cached_arrays
 from raycar_gym.world.grid import Grid
 from raycar_gym.world.simplify import GatedRing, ring_segments, simplify_rings
 
-_VERSION = 2
+_VERSION = 4
 _TOLERANCE = 0.75  # cells that the outline may stray from the middle of a wall cell's face
 _SAFE_TOLERANCE = 0.43  # short of the cells' centres, so that two sides of a wall cannot cross
 _STAIR_ALLOWANCE = 0.06  # cells; rays meet the tips of a staircase sooner than its mean line
@@ -31,7 +31,7 @@ def trace_outline(grid: Grid, seen_from: np.ndarray | None = None) -> np.ndarray
         blocked = np.pad(grid.occupied, 1)
         if seen_from is not None:
             blocked = _fill_unseen(blocked, grid.to_cells(seen_from) + 1)
-        exact = [_set_gates(faces) for faces in _face_rings(blocked)]
+        exact = [_set_gates(faces, blocked) for faces in _face_rings(blocked)]
         rings = simplify_rings(exact, _SEGMENT_PRICE, _SAFE_TOLERANCE / _TOLERANCE)
         return {"segments": ring_segments([grid.to_world(ring - 0.5) for ring in rings])}
 
@@ -70,7 +70,7 @@ def _face_rings(blocked: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def _set_gates(faces: np.ndarray) -> GatedRing:
+def _set_gates(faces: np.ndarray, blocked: np.ndarray) -> GatedRing:
     """Gates for a ring of face midpoints that let staircases become slopes but pin corners."""
     upright = faces[:, 0] % 1 != 0
     step = np.roll(faces, -1, axis=0) - faces
@@ -87,9 +87,14 @@ def _set_gates(faces: np.ndarray) -> GatedRing:
     ends_tip = convex & np.roll(convex, 1) & (run_in <= 2)
     pinned = (np.minimum(run_in, run_out) > 2) | ends_tip | np.roll(ends_tip, -1)
 
+    # Neither side of a wall one cell thick may pass its middle, or a ray could start beyond it.
+    column, row = (
+        np.clip(faces - 1.5 * leftward, 0, np.array(blocked.shape[::-1]) - 1).astype(int).T
+    )
+    tolerance = np.where(blocked[row, column], _TOLERANCE, _SAFE_TOLERANCE)[:, None]
     on_stairs = np.repeat(~(pinned & np.roll(pinned, -1)), run_out)
     faces = faces + leftward * _STAIR_ALLOWANCE * np.roll(on_stairs, before[0] + 1)[:, None]
     points = np.insert(faces, before[pinned] + 1, corners[pinned], axis=0)
-    gates = np.insert(leftward * _TOLERANCE, before[pinned] + 1, 0.0, axis=0)
+    gates = np.insert(leftward * tolerance, before[pinned] + 1, 0.0, axis=0)
     first = int(before[pinned][0]) + 1 if pinned.any() else 0
     return GatedRing(np.roll(points, -first, axis=0), np.roll(gates, -first, axis=0))

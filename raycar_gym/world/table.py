@@ -14,7 +14,7 @@ MAX_TABLE_BYTES = 32 * MEGABYTE
 MAX_ROWS = 200_000
 MAX_LINE_LENGTH = 4_000
 _SEPARATORS = (";", "\t", "|", ",", " ")  # a tie goes to the first, as commas may be decimal
-_COMMENT = ("#", "%", "//")
+_COMMENT = re.compile(r'[\s"]*(%|//|#(?!N/A|[A-Z/0]+[!?]))')  # but not a spreadsheet's #DIV/0!
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _LOOKALIKES = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\x1a": ""})
 
@@ -82,7 +82,7 @@ def readings(line: str) -> list[list[str]]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(_COMMENT)
+    return bool(_COMMENT.match(line))
 
 
 def _numeric(cells: list[str]) -> float:

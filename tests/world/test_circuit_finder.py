@@ -30,6 +30,13 @@ def test_a_fine_map_gives_the_same_lap(write_map, ring):
     assert_follows_ring(load_track(write_map(ring.repeat(5, 0).repeat(5, 1), resolution=0.01)))
 
 
+def test_a_vast_ring_is_searched_in_blocks_that_keep_thin_walls(write_map):
+    radius = np.hypot(*np.indices((900, 900)) * 0.05 - 22.5)
+    free = (np.abs(radius - 13) < 9) & (np.abs(radius - 6) > 0.04)
+    track = load_track(write_map(free), start=(22.5, 8))
+    assert np.hypot(*(track.centerline - 22.5).T) == pytest.approx(13, abs=1.5)
+
+
 @pytest.mark.parametrize("gap", [0, 0.3, 0.8])
 @pytest.mark.parametrize("in_a_hall", [False, True])
 def test_a_line_drawing_with_gaps_in_its_walls(write_map, radius, gap, in_a_hall):

@@ -29,6 +29,7 @@ FORMS = {
         f'"{line}"\n' for line in text(rows, '","').replace(".", ",").split()
     ),
     "title and blanks": lambda rows: f"Lab, 3 May\n,,,\n{HEADER.upper()}\n{text(rows)}\n,,,\n",
+    "a row commented out": lambda rows: "# 1,2,3,4\n" + text(rows),
     "title alone": lambda rows: "Our lap\n" + text(rows),
     "comments": lambda rows: f"% a\n{text(rows[:9])}# b\n" + text(rows[9:]).replace("\n", " # c\n"),
     "trailing separators": lambda rows: (HEADER + text(rows)).replace("\n", ",\r\n"),
@@ -96,6 +97,7 @@ def test_speed_heading_and_curvature_are_not_widths(
         (lambda rows: text(rows[:40]), "does not close"),
         (lambda rows: text(rows) + "1.0,2.0\n", "line 61: expected 4"),
         (lambda rows: text(rows).replace("11.0000", "n/a"), "line 1: column 1 .* 'n/a'"),
+        (lambda rows: text(rows).replace("11.0000", "#DIV/0!"), "line 1: column 1"),
         (lambda rows: HEADER + text(rows).replace(".", ","), "decimal commas"),
         (lambda rows: "lat,lon,a,b\n" + text(rows), "must be x_m and y_m"),
         (lambda rows: "x,y,x,width\n" + text(rows), "two columns for x"),

@@ -89,9 +89,11 @@ def test_a_wall_one_cell_thick_keeps_its_two_sides_apart(norm, size):
     inner, solid = sorted(faces, key=lambda face: len(face.interiors))
     # A point of a free cell may fall within the wall, where rays read 0, but never beyond it.
     corners = [(0.01, 0.01), (0.01, 0.99), (0.99, 0.01), (0.99, 0.99)]
-    points_in, points_out = (np.argwhere(side.T)[:, None] + corners for side in (inside, ~inside & ~wall))
-    assert shapely.contains_xy(shapely.Polygon(solid.exterior), points_in).all()
-    assert not shapely.contains_xy(inner, points_out).any()
+    points_in, points_out = (
+        np.argwhere(side.T)[:, None] + corners for side in (inside, ~inside & ~wall)
+    )
+    assert shapely.contains_xy(shapely.Polygon(solid.exterior), *points_in.T).all()
+    assert not shapely.contains_xy(inner, *points_out.T).any()
 
 
 def test_a_room_is_its_four_exact_walls():

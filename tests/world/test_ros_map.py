@@ -193,7 +193,7 @@ def test_a_huge_image_is_refused_from_its_header(slam_map, side):
         load_map(slam_map)
 
 
-@pytest.mark.parametrize("victim", ["yaml", "csv", "PNG", "PPM", "BMP", "JPEG"])
+@pytest.mark.parametrize("victim", ["yaml", "csv", "P2", "PNG", "PPM", "BMP", "JPEG"])
 def test_a_damaged_file_ends_in_a_track_or_a_clear_error(
     write_map, ring, circle, victim, monkeypatch
 ):
@@ -202,7 +202,9 @@ def test_a_damaged_file_ends_in_a_track_or_a_clear_error(
     table = path.with_name("lab_centerline.csv")
     np.savetxt(table, circle, "%.3f", ",", header="x_m,y_m,w_tr_right_m,w_tr_left_m")
     target = {"yaml": path, "csv": table}.get(victim, path.with_suffix(".png"))
-    if victim.isupper():
+    if victim == "P2":
+        save_ascii(Image.fromarray(ring[::4, ::4]).convert("L"), target)
+    elif victim.isupper():
         Image.fromarray(ring[::4, ::4]).convert("L").save(target, victim)
     clean, rng, loaded = target.read_bytes(), np.random.default_rng(0), 0
     for trial in range(90):
@@ -210,7 +212,10 @@ def test_a_damaged_file_ends_in_a_track_or_a_clear_error(
         spots = rng.integers(min(len(clean), 60) if trial % 2 else len(clean), size=2)
         content[spots] = rng.integers(256, size=2) if trial % 5 else content[spots[::-1]]
         target.write_bytes(content.tobytes() if trial % 3 else clean[: spots[0]])
-        with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
+        with (
+            contextlib.suppress(InputError),
+            warnings.catch_warnings(action="ignore", category=Notice),
+        ):
             track = load_track(path)
             assert np.isfinite(track.outline).all() and track.length > 2
             loaded += 1
