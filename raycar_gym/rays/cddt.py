@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raycar_gym.rays.frame import Frame, frame_of, is_in_wall, packed
-from raycar_gym.rays.lanes import prefetch
 from raycar_gym.rays.tables import PREFETCH, TableCaster
 from raycar_gym.support.cache import Arrays, cached_arrays
 from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.lanes import prefetch
 
 _VERSION = 2
 _STRIP = 1.5  # cells wide

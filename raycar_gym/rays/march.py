@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from raycar_gym.rays import lanes
 from raycar_gym.rays.caster import Caster
 from raycar_gym.rays.clearance import BESIDE_WALL, STEPS_PER_CELL, WALL, clearance_of
 from raycar_gym.rays.fan import Fan
 from raycar_gym.rays.frame import NOWHERE, Frame, enter, frame_of, is_in_reach, is_on_map, to_cells
-from raycar_gym.rays.lanes import WIDTH, load, multiply_add, store, where
+from raycar_gym.support import lanes
 from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.lanes import WIDTH, load, multiply_add, store, where
 
 _BATCH = 512  # rays in flight: few enough to stay in the first-level cache
 # Where each field of those rays starts in one float32 array. Lengths are in cells.

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raycar_gym.rays import lanes
-from raycar_gym.rays.lanes import WIDTH, absolute, load, multiply_add, store, where
+from raycar_gym.support import lanes
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.lanes import WIDTH, absolute, load, multiply_add, store, where
 from raycar_gym.world.index import Walls, candidates, inside_wall
 
 FULL_TURN = 2 * math.pi + 1e-5  # the widest fan, with room for float32 rounding

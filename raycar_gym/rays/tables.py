@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from raycar_gym.rays import lanes
 from raycar_gym.rays.caster import Caster, CasterSettings
 from raycar_gym.rays.frame import Frame, is_in_reach, to_cells
-from raycar_gym.rays.lanes import WIDTH
+from raycar_gym.support import lanes
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.lanes import WIDTH
 
 LOOKUP = np.dtype([("x", "f8"), ("y", "f8"), ("direction", "i8")])  # in the grid's frame
 PREFETCH = 12  # lookups between asking for a part of a table and needing it

@@ -13,7 +13,6 @@ Record = Any  # one element of a structured array
 HISTORY = 16  # control steps of actions that are kept, which bounds the delay
 TOUCHED_WALL, TOUCHED_CAR = 1, 2  # obstacles count as walls
 
-# The first 13 numbers, in the order that PyBullet reports them, are the rigid body's state.
 CAR = np.dtype(
     [
         ("position", "f8", 3),  # m, the centre of mass in the world frame
@@ -58,7 +57,7 @@ MODEL = np.dtype(
         ("reach", "f8"),  # m from the centre of mass to the hull's furthest corner, from above
         ("ride_height", "f8"),  # m from the ground to the centre of mass at rest
         ("ray_length", "f8"),  # m
-        ("drive_share", "f8", 4),
+        ("drive_share", "f4", 4),
         ("period", "f8"),  # s, a physics step
         ("substeps", "i8"),  # physics steps in a control step
     ],

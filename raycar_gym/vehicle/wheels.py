@@ -1,9 +1,21 @@
-"""The force law: what four wheel rays do to the chassis. Both integrators use it."""
+"""The force law: what four wheel rays do to the chassis. Both integrators use it.
 
-import math
-from typing import NamedTuple
+The four wheels are worked out side by side, each in one lane of a vector register.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from raycar_gym.support.jit import inline
+from raycar_gym.support.lanes import (
+    absolute,
+    of_four,
+    square_root,
+    store_part,
+    sum_of_four,
+    where,
+)
 from raycar_gym.support.vectors import (
     Rotation,
     Vector,
@@ -16,11 +28,12 @@ from raycar_gym.support.vectors import (
     scale,
     store,
     to_body,
-    unit,
     vector,
 )
 from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED, actuate
 from raycar_gym.vehicle.state import Record
+
+PerWheel = Any  # lanes, or a vector of them
 
 _FREE_SPIN_DECAY = 1.5  # 1/s, of a wheel in the air
 _WHEELSPIN_SPEED = 0.5  # of the top speed: how much faster a tread runs with no grip at all
@@ -37,14 +50,13 @@ class Hit(NamedTuple):
 Hits = tuple[Hit, Hit, Hit, Hit]
 
 
-class _Chassis(NamedTuple):
-    """What the four wheels share during a physics step, in the body's frame."""
+class _Patch(NamedTuple):
+    """Where each tyre touches the ground, in the body's frame."""
 
-    velocity: Vector
-    spin: Vector
-    vertical: Vector
-    drive: float  # m/s²
-    brake: float  # m/s²
+    forward: PerWheel
+    sideways: PerWheel
+    motion: PerWheel  # m/s
+    hit: PerWheel
 
 
 @inline
@@ -67,80 +79,97 @@ def chassis_wrench(
     """
     velocity, spin = to_body(rotation, vector(car.velocity)), to_body(rotation, vector(car.spin))
     drive, brake = actuate(model, car, velocity[0])
-    chassis = _Chassis(velocity, spin, to_body(rotation, (0.0, 0.0, 1.0)), drive, brake)
+    hit, anchors = _side_by_side(hits), model.anchors
+    x, y, z = _each(anchors[:, 0]), _each(anchors[:, 1]), _each(anchors[:, 2])
+    contact = (x, y, z - hit.distance)
+
+    # Ackermann steering: all four axles point at one centre.
     steer = _tangent(car.steering)
+    heading = (model.wheelbase - y * steer, model.wheelbase * of_four(steer, steer, 0, 0), x * 0)
+    sideways = cross(hit.normal, heading)
+    sideways = scale(sideways, 1 / _length(sideways))
+    motion = add(velocity, cross(spin, contact))
+    patch = _Patch(cross(sideways, hit.normal), sideways, motion, hit)
+    push = _tyre_force(model, car, patch, to_body(rotation, (0.0, 0.0, 1.0)), drive, brake)
 
     mass = model.mass * car.mass
-    force = scale(velocity, -model.linear_damping * mass)
-    torque = scale(multiply(vector(model.inertia), spin), -model.angular_damping * car.mass)
-    for wheel in range(4):
-        x, y, z = anchor(model, wheel)
-        # Ackermann steering: all four axles point at one centre.
-        heading = (model.wheelbase - y * steer, model.wheelbase * steer * (wheel < 2), 0.0)
-        contact = (x, y, z - hits[wheel].distance)
-        push = _tyre_force(model, car, chassis, wheel, hits[wheel], contact, heading)
-        force, torque = add(force, push), add(torque, cross(contact, push))
-        car.wheel_angle[wheel] += car.wheel_speed[wheel] * (model.period / model.wheel_radius)
+    force = add_scaled(_total(push), velocity, -model.linear_damping * mass)
+    momentum = scale(multiply(vector(model.inertia), spin), car.mass)
     store(car.felt, scale(force, 1 / mass))
-    return force, torque
+    return force, add_scaled(_total(cross(contact, push)), momentum, -model.angular_damping)
 
 
 @inline
 def _tyre_force(
-    model: Record,
-    car: Record,
-    chassis: _Chassis,
-    wheel: int,
-    hit: Hit,
-    contact: Vector,
-    heading: Vector,
-) -> Vector:
-    compression = model.ray_length - hit.distance
-    if compression <= 0:
-        car.wheel_drop[wheel], car.wheel_load[wheel] = model.ray_length, 0.0
-        car.wheel_speed[wheel] *= 1 - _FREE_SPIN_DECAY * model.period
-        return 0.0, 0.0, 0.0
-
-    sideways = unit(cross(hit.normal, heading))
-    forward = cross(sideways, hit.normal)
-    motion = add(chassis.velocity, cross(chassis.spin, contact))
-    rolling, slipping, rising = dot(motion, forward), dot(motion, sideways), dot(motion, hit.normal)
+    model: Record, car: Record, patch: _Patch, vertical: Vector, drive: float, brake: float
+) -> PerWheel:
+    """`drive` and `brake` are in m/s², for the whole car."""
+    forward, sideways, motion, (distance, normal, friction) = patch
+    rolling, slipping, rising = dot(motion, forward), dot(motion, sideways), dot(motion, normal)
 
     # Springs, motor and brakes are built for the nominal mass, whatever the car carries.
-    quarter = model.mass / 4
-    spring = model.reaction * car.stiffness * math.sqrt(compression)
-    load = quarter * max(spring - model.damper * rising, 0.0)
-    brake = quarter * chassis.brake
-    along = model.mass * chassis.drive * model.drive_share[wheel]
-    along -= brake * clamp(rolling / BRAKE_FADE_SPEED, -1.0, 1.0)
+    quarter, compression = model.mass / 4, model.ray_length - distance
+    spring = model.reaction * car.stiffness * square_root(max(compression, 0))
+    load = where(compression > 0, quarter * max(spring - model.damper * rising, 0), 0)
+    braking = quarter * brake
+    along = model.mass * drive * _each(model.drive_share)
+    along = along - braking * clamp(rolling * (1 / BRAKE_FADE_SPEED), -1.0, 1.0)
     across = -quarter * model.adhesion * slipping
 
     # Both laws above fade to nothing at rest, so static friction takes over the hold on a slope.
-    stillness = 1 - abs(rolling) / BRAKE_FADE_SPEED
-    if stillness > 0:
-        hold = stillness * load / max(dot(chassis.vertical, hit.normal), 0.5)
-        along += clamp(hold * dot(chassis.vertical, forward), -brake, brake)
-        across += hold * dot(chassis.vertical, sideways)
+    stillness = max(1 - absolute(rolling) * (1 / BRAKE_FADE_SPEED), 0)
+    hold = stillness * load / max(dot(vertical, normal), 0.5)
+    along = along + clamp(hold * dot(vertical, forward), -braking, braking)
+    across = across + hold * dot(vertical, sideways)
 
-    grip = model.friction * car.friction * hit.friction * load
-    granted = min(grip / math.sqrt(along * along + across * across + 1e-30), 1.0)
+    grip = model.friction * car.friction * friction * load
+    granted = min(grip / _length((along, across, 0.0)), 1)
 
-    car.wheel_drop[wheel], car.wheel_load[wheel] = hit.distance, load
-    car.wheel_speed[wheel] = _tread_speed(model, chassis, rolling, along, grip)
+    # A wheel that is asked for more than its grip locks under braking and spins under power.
+    excess = (absolute(along) - grip) / along
+    skidding = (rolling + _WHEELSPIN_SPEED * model.top_speed * excess) * (0.0 if brake else 1.0)
+    _turn_wheels(model, car, distance, where(absolute(along) > grip, skidding, rolling))
+    store_part(car.wheel_load, 0, 4, load)
+
     push = add_scaled(scale(forward, along * granted), sideways, across * granted)
-    return add_scaled(push, hit.normal, load)
+    return add_scaled(push, normal, load)
 
 
 @inline
-def _tread_speed(
-    model: Record, chassis: _Chassis, rolling: float, asked: float, grip: float
-) -> float:
-    """A wheel that is asked for more than its grip locks under braking and spins under power."""
-    if abs(asked) <= grip:
-        return rolling
-    if chassis.brake > 0:
-        return 0.0
-    return rolling + _WHEELSPIN_SPEED * model.top_speed * (abs(asked) - grip) / asked
+def _turn_wheels(model: Record, car: Record, distance: PerWheel, tread_speed: PerWheel) -> None:
+    coasting = _each(car.wheel_speed) * (1 - _FREE_SPIN_DECAY * model.period)
+    tread_speed = where(distance < model.ray_length, tread_speed, coasting)
+    angle = _each(car.wheel_angle) + tread_speed * (model.period / model.wheel_radius)
+    store_part(car.wheel_speed, 0, 4, tread_speed)
+    store_part(car.wheel_angle, 0, 4, angle)
+    store_part(car.wheel_drop, 0, 4, min(distance, model.ray_length))
+
+
+@inline
+def _side_by_side(hits: Hits) -> Hit:
+    a, b, c, d = hits
+    normal = (
+        of_four(a.normal[0], b.normal[0], c.normal[0], d.normal[0]),
+        of_four(a.normal[1], b.normal[1], c.normal[1], d.normal[1]),
+        of_four(a.normal[2], b.normal[2], c.normal[2], d.normal[2]),
+    )
+    distance = of_four(a.distance, b.distance, c.distance, d.distance)
+    return Hit(distance, normal, of_four(a.friction, b.friction, c.friction, d.friction))
+
+
+@inline
+def _each(values: np.ndarray) -> PerWheel:
+    return of_four(values[0], values[1], values[2], values[3])
+
+
+@inline
+def _total(a: PerWheel) -> Vector:
+    return sum_of_four(a[0]), sum_of_four(a[1]), sum_of_four(a[2])
+
+
+@inline
+def _length(a: PerWheel) -> PerWheel:
+    return square_root(dot(a, a) + 1e-30)
 
 
 @inline

@@ -11,6 +11,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -125,6 +126,25 @@ _define(max, _extreme(">"))
 def spread(_: Any, number: Any) -> Any:
     """A number in every lane."""
     return _lanewise(_common(number), (number,), lambda _, lanes: lanes, _common(number))
+
+
+@intrinsic
+def of_four(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four numbers as floats, and then the same again."""
+
+    def emit(builder: Any, *each: Any) -> Any:
+        def blend(low: Any, high: Any, bit: int) -> Any:
+            order = [lane + WIDTH * bool(lane & bit) for lane in range(WIDTH)]
+            return builder.shuffle_vector(low, high, INTS.vector(order))
+
+        return blend(blend(each[0], each[1], 1), blend(each[2], each[3], 1), 2)
+
+    return _lanewise(FLOATS, (a, b, c, d), emit, FLOATS)
+
+
+@inline
+def sum_of_four(lanes: Any) -> float:
+    return np.float64((_lane(lanes, 0) + _lane(lanes, 1)) + (_lane(lanes, 2) + _lane(lanes, 3)))
 
 
 @intrinsic
