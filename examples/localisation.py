@@ -97,7 +97,7 @@ def main(
     figure = Figure((10, 3.8), layout="constrained")
     on_map, over_time = figure.subplots(1, 2)
     draw_track(on_map, env.unwrapped.track)
-    for column, label, colour in ((2, "odometry alone", "#e08a1e"), (1, "filter", "#2a6fb0")):
+    for column, label, colour in ((2, "odometry alone", "#e08a1e"), (1, "filter", "#c0284a")):
         on_map.plot(*history[:, column, :2].T, color=colour)
         over_time.semilogy(times, errors[:, column], color=colour, label=label, lw=1)
         print(f"{label}: mean error {errors[:, column].mean():.3f} m over {times[-1]:.1f} s")

@@ -23,14 +23,14 @@ _GROUP = 64  # invocations
 _MOST_RAYS = 1 << 21  # in one dispatch: within what every driver must allow, and quick to finish
 _FOLD = 1 << 14  # the longest texture that OpenGL 4.3 promises
 _LIST_WIDTH = 256  # texels
-_POSES, _FAN, _CLEARANCE = range(3)  # texture units
+_POSES, _FAN, _CLEARANCE = range(3)  # image units
 
 
 class _Map(NamedTuple):
     frame: Frame
     clearance: moderngl.Texture
     shader: moderngl.ComputeShader
-    lists: dict[int, moderngl.Texture]  # by texture unit; they and `ranges` grow as needed
+    lists: dict[int, moderngl.Texture]  # by image unit; they and `ranges` grow as needed
     ranges: moderngl.Buffer
 
 
@@ -83,7 +83,7 @@ class GpuCaster(Caster):
         for unit, items in {_POSES: poses, _FAN: fan}.items():
             lists[unit] = _upload(gl, items, lists.get(unit))
         for unit, texture in {**lists, _CLEARANCE: clearance}.items():
-            texture.use(unit)
+            texture.bind_to_image(unit, write=False)
         if ranges.size < out.nbytes:
             ranges.orphan(out.nbytes)
         ranges.bind_to_storage_buffer(0)
