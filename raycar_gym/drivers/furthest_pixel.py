@@ -15,6 +15,8 @@ from raycar_gym.drivers.cockpit import (
     read_motion,
     steering_for,
 )
+from raycar_gym.drivers.free_space import BEARINGS, DIRECTIONS, beams_by_direction, gather, room_on_arc, widen
+from raycar_gym.race.seats import Seats
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.vectors import clamp
 
@@ -25,39 +27,46 @@ DEPTH_ROW: Mapping[str, Any] = {
     "fov": 2.7,
 }
 
-_DIRECTIONS = 97
-_AHEAD = 1.6  # rad to either side: a wider scan would also show the road behind
-_STEP = 2 * _AHEAD / (_DIRECTIONS - 1)
+_CRAWL = 0.3  # car lengths a second: slower than this, it counts as stopped
+_BACKING = 1.5  # car lengths a second
 
 
 class Style(NamedTuple):
     """How it drives. Lengths are in car lengths, and accelerations in shares of the tyres' grip."""
 
+    # Where to go
     least_margin: float = 0.12  # beside the car, to get through at all
     good_margin: float = 0.5  # beside the car, where there is room
     speed_margin: float = 0.1  # more of that at top speed
     tight_worth: float = 0.2  # what a way without the good margin counts for
     push_off: float = 0.8  # rad of turning away from a wall at no distance
     horizon: float = 16.0  # further is no better
-    turn_cost: float = 0.2  # share of a direction's worth lost per rad^2
+    turn_cost: float = 0.2  # per rad^2 between a direction and the turn that it is in
+    commitment: float = 1.0  # rad of that turn per rad of steering
     near_best: float = 0.75  # directions worth this share of the best are averaged
+    # How to steer
     lookahead: float = 1.5
     lookahead_per_speed: float = 1.5  # more of that at top speed
+    steering_grip: float = 1.1  # never steer for more than this
+    easing: float = 0.3  # share of the wheels' present angle that is kept over 40 ms
+    # How fast
     cruise: float = 0.75  # share of the top speed that it never exceeds
     cornering: float = 0.75
     braking: float = 0.5
-    stop_short: float = 0.7
-    turn_credit: float = 0.3  # how far the way round a corner adds to the room to brake
-    steering_grip: float = 1.1  # never steer for more than this
     pedal_grip: float = 0.9
-    easing: float = 0.3  # share of the wheels' present angle that is kept over 40 ms
+    turn_credit: float = 0.3  # how far the way round a corner adds to the room to brake
+    stop_short: float = 0.7
+    hard_braking: float = 0.6  # for what lies on its very path
+    path_margin: float = 0.04  # beside that path
+    last_gap: float = 0.12  # with no more room than this, it backs off
+    back_off: float = 0.8  # until it has this much
 
 
 class FurthestPixel(RuleDriver):
     """Drives from its observation alone: no map, no pose, no memory.
 
     Every point of the scan is widened by the car's half width and a margin. It aims at the middle
-    of the directions that then reach furthest, and goes as fast as it can turn and stop.
+    of the directions that then reach furthest, at a speed from which it can turn and stop.
     """
 
     name = "furthest-pixel"
@@ -66,122 +75,103 @@ class FurthestPixel(RuleDriver):
     def __init__(self, **style: float) -> None:
         self.style = Style(**{name: float(value) for name, value in style.items()})
 
+    def start(self, seats: Seats) -> None:
+        super().start(seats)
+        self._beams = beams_by_direction(self._angles)
+
     def _decide(self, observations: np.ndarray, actions: np.ndarray) -> None:
-        scratch = np.empty((3, _DIRECTIONS), np.float32)
-        _drive(self._cockpit, self.style, self._angles, observations, scratch, actions)
+        scratch = np.empty((3, DIRECTIONS), np.float32), np.empty(DIRECTIONS, np.int32)
+        _drive(self._cockpit, self.style, self._beams, observations, scratch, actions)
 
 
 @kernel
 def _drive(
     cockpit: Cockpit,
     style: Style,
-    angles: np.ndarray,
+    beams: np.ndarray,
     observations: np.ndarray,
-    scratch: np.ndarray,
+    scratch: tuple[np.ndarray, np.ndarray],
     actions: np.ndarray,
 ) -> None:
-    nearest, tight, roomy = scratch[0], scratch[1], scratch[2]
+    fans, spreads = scratch
+    nearest, tight, worth = fans[0], fans[1], fans[2]
     for car in range(len(observations)):
         motion = read_motion(cockpit, observations[car])
         pace = max(motion.forward, 0.0) / cockpit.top_speed
-        _gather(cockpit, angles, observations[car, cockpit.scan :], nearest)
         margin = style.good_margin + style.speed_margin * pace
-        _widen(nearest, cockpit.half_width + style.least_margin * cockpit.length, 0.0, tight)
-        _widen(nearest, cockpit.half_width + margin * cockpit.length, style.push_off, roomy)
-        bearing, reach = _aim(cockpit, style, tight, roomy, nearest)
-        _pursue(cockpit, style, motion, bearing, reach, tight, actions[car])
+        gather(cockpit, beams, observations[car, cockpit.scan :], nearest)
+        widen(nearest, cockpit.half_width + style.least_margin * cockpit.length, 0.0, spreads, tight)
+        widen(nearest, cockpit.half_width + margin * cockpit.length, style.push_off, spreads, worth)
+        _weigh(cockpit, style, motion, tight, worth)
+        bearing, reach = _aim(style, worth)
+
+        lookahead = (style.lookahead + style.lookahead_per_speed * pace) * cockpit.length
+        lock = math.tan(cockpit.max_steer) / cockpit.wheelbase
+        curvature = clamp(2 * math.sin(bearing) / lookahead, -lock, lock)
+        room = room_on_arc(cockpit, nearest, curvature, style.path_margin * cockpit.length)
+        if _must_back_off(cockpit, style, motion, room):
+            # Opposite lock swings the nose towards the way out.
+            steering, speed = -math.copysign(cockpit.max_steer, bearing), -_BACKING * cockpit.length
+        else:
+            sight = min(reach, tight[DIRECTIONS // 2] + style.turn_credit * reach)
+            steering = _steer(cockpit, style, motion, curvature)
+            speed = _speed(cockpit, style, curvature, sight, room)
+        command(cockpit, motion, steering, speed, style.pedal_grip * cockpit.grip, actions[car])
 
 
 @inline
-def _bearing(direction: int) -> float:
-    return direction * _STEP - _AHEAD
+def _weigh(
+    cockpit: Cockpit, style: Style, motion: Motion, tight: np.ndarray, worth: np.ndarray
+) -> None:
+    """Turn `worth` from each direction's reach with the good margin into how good it is."""
+    horizon = np.float32(style.horizon * cockpit.length)
+    # Keeping to the turn that it is in stops it from dithering in front of an obstacle.
+    turn = style.commitment * motion.steering * math.copysign(1.0, motion.forward)
+    for k in range(DIRECTIONS):
+        free, easy = min(tight[k], horizon), min(worth[k], horizon)
+        reach = easy + style.tight_worth * (free - easy)
+        worth[k] = reach / (1 + style.turn_cost * (BEARINGS[k] - turn) ** 2)
 
 
 @inline
-def _direction(bearing: float) -> int:
-    return int(clamp((bearing + _AHEAD) / _STEP + 0.5, 0.0, _DIRECTIONS - 1))
-
-
-@inline
-def _gather(cockpit: Cockpit, angles: np.ndarray, scan: np.ndarray, nearest: np.ndarray) -> None:
-    """The range in each of our even directions, whatever the scan's spacing; 0 where unseen."""
-    nearest[:] = 0.0
-    before = -1
-    for beam in range(len(angles)):
-        if abs(angles[beam]) > _AHEAD + _STEP:
-            continue
-        here, distance = _direction(angles[beam]), scan[beam] * cockpit.max_range
-        nearest[here] = min(nearest[here], distance) if here == before else distance
-        if before >= 0:
-            for skipped in range(before + 1, here):
-                nearest[skipped] = min(nearest[before], distance)
-        before = here
-
-
-@kernel
-def _widen(nearest: np.ndarray, radius: float, push_off: float, reach: np.ndarray) -> None:
-    """How far a disc can go in each direction, as each point shades its neighbours."""
-    for direction in range(_DIRECTIONS):
-        reach[direction] = nearest[direction]
-    for direction in range(_DIRECTIONS):
-        distance = nearest[direction]
-        if distance > 0:
-            ratio = radius / distance
-            shade = math.asin(ratio) if ratio < 1 else math.pi / 2 + push_off * (1 - 1 / ratio)
-            spread = int(shade / _STEP + 0.5)
-            shaded = reach[max(direction - spread, 0) : direction + spread + 1]
-            for k in range(len(shaded)):
-                shaded[k] = min(shaded[k], distance)
-
-
-@inline
-def _aim(
-    cockpit: Cockpit, style: Style, tight: np.ndarray, roomy: np.ndarray, worth: np.ndarray
-) -> tuple[float, float]:
-    """The bearing to head for, and how far the way is free there."""
-    horizon = style.horizon * cockpit.length
-    best = _DIRECTIONS // 2
-    for k in range(_DIRECTIONS):
-        free, easy = min(tight[k], horizon), min(roomy[k], horizon)
-        worth[k] = (easy + style.tight_worth * (free - easy)) / (
-            1 + style.turn_cost * _bearing(k) ** 2
-        )
-    for k in range(_DIRECTIONS):
-        best = k if worth[k] > worth[best] else best
-    floor, first = style.near_best * worth[best], best
+def _aim(style: Style, worth: np.ndarray) -> tuple[float, float]:
+    """The middle of the run of good directions round the best, and what the best is worth."""
+    first, best = 0, worth[0]
+    for k in range(DIRECTIONS):
+        if worth[k] > best:
+            first, best = k, worth[k]
+    floor = style.near_best * best
     while first > 0 and worth[first - 1] > floor:
         first -= 1
     total, moment = 1e-9, 0.0
-    for k in range(first, _DIRECTIONS):
+    for k in range(first, DIRECTIONS):
         if worth[k] <= floor:
             break
         total += worth[k] - floor
-        moment += (worth[k] - floor) * _bearing(k)
-    return moment / total, worth[best]
+        moment += (worth[k] - floor) * BEARINGS[k]
+    return moment / total, best
 
 
 @inline
-def _pursue(
-    cockpit: Cockpit,
-    style: Style,
-    motion: Motion,
-    bearing: float,
-    reach: float,
-    tight: np.ndarray,
-    action: np.ndarray,
-) -> None:
-    """Turn towards the bearing, at a speed that leaves room to turn and to stop."""
-    pace = max(motion.forward, 0.0) / cockpit.top_speed
-    lookahead = (style.lookahead + style.lookahead_per_speed * pace) * cockpit.length
-    curvature = 2 * math.sin(bearing) / lookahead
-    ahead = tight[_DIRECTIONS // 2]
-    room = min(reach, ahead + style.turn_credit * reach) - style.stop_short * cockpit.length
-    speed = min(
-        style.cruise * cockpit.top_speed,
-        cornering_speed(style.cornering * cockpit.grip, curvature),
-        math.sqrt(2 * style.braking * cockpit.grip * max(room, 0.1 * cockpit.length)),
-    )
+def _must_back_off(cockpit: Cockpit, style: Style, motion: Motion, room: float) -> bool:
+    speed, lengths = motion.forward / cockpit.length, room / cockpit.length
+    return speed < 2 * _CRAWL and lengths < (style.back_off if speed < -_CRAWL else style.last_gap)
+
+
+@inline
+def _steer(cockpit: Cockpit, style: Style, motion: Motion, curvature: float) -> float:
     sharpest = style.steering_grip * cockpit.grip / max(motion.forward**2, 1e-6)
     wanted = steering_for(cockpit, clamp(curvature, -sharpest, sharpest))
-    steering = wanted + (motion.steering - wanted) * style.easing ** (cockpit.period / 0.04)
-    command(cockpit, motion, steering, speed, style.pedal_grip * cockpit.grip, action)
+    return wanted + (motion.steering - wanted) * style.easing ** (cockpit.period / 0.04)
+
+
+@inline
+def _speed(cockpit: Cockpit, style: Style, curvature: float, sight: float, room: float) -> float:
+    """The most at which it can take the turn, slow for what is in sight, and stop in its room."""
+    sight = max(sight - style.stop_short * cockpit.length, 0.1 * cockpit.length)
+    room = max(room - 0.8 * style.last_gap * cockpit.length, 0.0)
+    return min(
+        style.cruise * cockpit.top_speed,
+        cornering_speed(style.cornering * cockpit.grip, curvature),
+        math.sqrt(2 * cockpit.grip * min(style.braking * sight, style.hard_braking * room)),
+    )
