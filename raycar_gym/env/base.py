@@ -94,9 +94,9 @@ class RaceAdapter:
         vector, pictures = spaces.Box(low, np.ones_like(low)), self.race.rig.spaces()
         return spaces.Dict({"vector": vector, **copy.deepcopy(pictures)}) if pictures else vector
 
-    def _outcome(self, row: int) -> tuple[float, bool, bool, dict[str, Any]]:
+    def _outcome(self, reports: np.ndarray, row: int) -> tuple[float, bool, bool, dict[str, Any]]:
         """One car's reward, terminated, truncated and info, as plain Python values."""
-        values = self.race.reports().item(row)
+        values = reports.item(row)
         info = dict(zip(INFO_KEYS, values, strict=False))
         terms = values[-1].tolist()
         info["reward_terms"] = {term: terms[k] for term, k in self._terms.items()}

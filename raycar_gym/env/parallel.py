@@ -43,7 +43,7 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         options = {name: value for name, value in (options or {}).items() if name != "options"}
         self.race.reset(None, [checked_seed(seed)], options)
         self.agents = self.possible_agents.copy()
-        observations, *_, infos = self._per_car(self.race.observe())
+        observations, *_, infos = self._per_car(self.race.observe(), self.race.reports())
         if self.render_mode == "human":
             self.render()
         return observations, infos
@@ -56,7 +56,7 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
             if name not in actions:
                 raise InputError(f"{name} is still racing, but has no action.")
             batch[0, self.possible_agents.index(name)] = checked_actions(actions[name], (2,))
-        outcome = self._per_car(self.race.step(batch))
+        outcome = self._per_car(*self.race.step(batch))
         self._drop_retired()
         if self.render_mode == "human":
             self.render()
@@ -78,10 +78,10 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         racing = ~(reports["terminated"] | reports["truncated"])
         self.agents = [self.possible_agents[seat] for seat in np.flatnonzero(racing)]
 
-    def _per_car(self, observations: Observations) -> tuple[PerCar, ...]:
-        """Observations, rewards, terminations, truncations and infos of the cars that just drove."""
+    def _per_car(self, observations: Observations, reports: np.ndarray) -> tuple[PerCar, ...]:
+        """The five dicts that `step` returns, for the cars that have just driven."""
         seats = map(self.possible_agents.index, self.agents)
-        rows = [(row_of(observations, seat), *self._outcome(seat)) for seat in seats]
+        rows = [(row_of(observations, seat), *self._outcome(reports, seat)) for seat in seats]
         return tuple(
             {name: row[part] for name, row in zip(self.agents, rows, strict=True)}
             for part in range(5)

@@ -47,13 +47,13 @@ class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
         super().reset(seed=seed)
         if self.render_mode == "human":
             self.render()
-        return row_of(self.race.observe(), 0), self._outcome(0)[3]
+        return row_of(self.race.observe(), 0), self._outcome(self.race.reports(), 0)[3]
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        observations = self.race.step(checked_actions(action, (2,)))
+        observations, reports = self.race.step(checked_actions(action, (2,)))
         if self.render_mode == "human":
             self.render()
-        return row_of(observations, 0), *self._outcome(0)
+        return row_of(observations, 0), *self._outcome(reports, 0)
 
     def close(self) -> None:
         self._release()

@@ -18,7 +18,7 @@ _MASK_KEYS = [f"_{key}" for key in INFO_KEYS]
 
 
 class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[misc]
-    """Many `RayCarEnv`s stepped as one. Env i with seed s + i equals a single env with that seed."""
+    """Many `RayCarEnv`s stepped as one. After `reset(seed=s)`, env i is that of seed s + i."""
 
     def __init__(self, settings: VectorSettings, num_envs: int, field: Field = ()) -> None:
         super().__init__(settings, num_envs, 1, field)
@@ -47,14 +47,11 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, Infos]:
         actions = checked_actions(actions, (self.num_envs, 2))[:, None]
-        observations = self.race.step(actions, self.autoreset_mode is AutoresetMode.NEXT_STEP)
-        reports = self.race.reports()
+        mode = self.autoreset_mode
+        observations, reports = self.race.step(actions, mode is AutoresetMode.NEXT_STEP)
         rewards = reports["reward"].copy()
         terminated, truncated = reports["terminated"].copy(), reports["truncated"].copy()
-        if (
-            self.autoreset_mode is AutoresetMode.SAME_STEP
-            and (done := terminated | truncated).any()
-        ):
+        if mode is AutoresetMode.SAME_STEP and (done := terminated | truncated).any():
             infos = self._restart(done, observations, reports)
         else:
             infos = self._infos(reports, True)

@@ -101,8 +101,10 @@ class Race:
         self.has_begun = True
         self._show_cars(0, self.worlds)
 
-    def step(self, actions: np.ndarray, restart_done: bool = False) -> Observations:
-        """Take (worlds, players, 2) actions for a control step, and return the observations.
+    def step(
+        self, actions: np.ndarray, restart_done: bool = False
+    ) -> tuple[Observations, np.ndarray]:
+        """Take (worlds, players, 2) actions for a control step. Returns observations and reports.
 
         With `restart_done`, a world whose episode had ended ignores its action and begins anew.
         """
@@ -115,11 +117,14 @@ class Race:
             rivals.drive(self._actions)
 
         observer, threads = self.observer, self.settings.threads
+        report_bytes = np.empty_like(self._report_bytes)
+        reports = np.ndarray(len(observer.rows), REPORT, report_bytes)
 
         def advance(start: int, stop: int) -> None:
             self._integrator.advance(start, stop)
             self._judge(restart_done, start, stop)
             self._show_cars(start, stop)
+            report_bytes[start:stop] = self._report_bytes[start:stop]
 
         def advance_and_observe(start: int, stop: int) -> None:
             advance(start, stop)
@@ -128,9 +133,9 @@ class Race:
         if self._integrator.splits and observer.splits:
             out = observer.allocate()
             split(advance_and_observe, self.worlds, threads)
-            return self._with_pictures(out)
+            return self._with_pictures(out), reports
         split(advance, self.worlds, threads if self._integrator.splits else 1)
-        return self.observe()
+        return self.observe(), reports
 
     def observe(self, chosen: np.ndarray | None = None) -> Observations:
         return self._with_pictures(self.observer.observe(chosen), chosen)
