@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from raycar_gym.gl.unthreaded import THREADS_VARIABLE, UnthreadedBackend
@@ -64,7 +65,8 @@ class SharedContext:
         self._depth -= 1
         try:
             if self._depth == 0 and self._gl is not None:
-                self._gl.gc()
+                if self._gl.objects:
+                    self._gl.gc()
                 self._gl.__exit__(None, None, None)
         finally:
             self._lock.release()
@@ -86,14 +88,11 @@ def context() -> SharedContext:
 
 
 def small_draw_context() -> SharedContext:
-    """The best context for draws of a few pixels. Never nest it with `context()`.
+    """This thread's best context for draws of a few pixels. Never nest it with `context()`.
 
-    It is the process's context, except on llvmpipe, where it is one without worker threads.
+    It is the process's context, except for the main thread on llvmpipe, which has a quicker one.
     """
-    if sys.platform == "linux" and "llvmpipe" in renderer() and THREADS_VARIABLE not in os.environ:
-        with suppress(OSError), _unthreaded:
-            return _unthreaded
-    return _shared
+    return _unthreaded if _in_main_thread() and _has_unthreaded() else _shared
 
 
 def renderer() -> str:
@@ -115,6 +114,10 @@ def require_version(needed: int, feature: str, instead: str) -> None:
             f"{feature} needs OpenGL {_dotted(needed)}, but {renderer()} offers "
             f"{_dotted(version())} (macOS stops at 4.1). Use {instead} instead."
         )
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
 
 
 def _dotted(code: int) -> str:
@@ -144,3 +147,11 @@ def _create_unthreaded() -> moderngl.Context:
 
 
 _shared, _unthreaded = SharedContext(_create), SharedContext(_create_unthreaded)
+
+
+@cache
+def _has_unthreaded() -> bool:
+    if sys.platform == "linux" and "llvmpipe" in renderer() and THREADS_VARIABLE not in os.environ:
+        with suppress(OSError), _unthreaded:
+            return True
+    return False

@@ -9,6 +9,8 @@ import os
 from ctypes import POINTER, c_char_p, c_int, c_void_p
 from typing import Any
 
+from raycar_gym.support.errors import UnavailableError
+
 THREADS_VARIABLE = "LP_NUM_THREADS"
 
 _PLATFORM_SURFACELESS = 0x31DD
@@ -22,12 +24,13 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "eglBindAPI": (c_int, c_int),
     "eglCreateContext": (c_void_p, c_void_p, c_void_p, c_void_p, POINTER(c_int)),
     "eglMakeCurrent": (c_int, c_void_p, c_void_p, c_void_p, c_void_p),
+    "eglGetCurrentContext": (c_void_p,),
     "eglGetProcAddress": (c_void_p, c_char_p),
 }
 
 
 class UnthreadedBackend:
-    """What moderngl asks of a context backend. Raises OSError if EGL has no such context."""
+    """A context backend for moderngl, for one thread only. Raises OSError if EGL has none."""
 
     def __init__(self) -> None:
         self._egl = egl = ctypes.CDLL("libEGL.so.1")
@@ -52,7 +55,13 @@ class UnthreadedBackend:
         return self._egl.eglGetProcAddress(name.encode()) or 0
 
     def __enter__(self) -> None:
-        self._egl.eglMakeCurrent(self._display, None, None, self._context)
+        if self._egl.eglGetCurrentContext() == self._context:
+            return
+        if not self._egl.eglMakeCurrent(self._display, None, None, self._context):
+            raise UnavailableError(
+                "OpenGL is taken: another library's context is probably current in this thread. "
+                "Release it before stepping the env, or step the env in another thread."
+            )
 
     def __exit__(self, *exception: object) -> None:
-        self._egl.eglMakeCurrent(self._display, None, None, None)
+        """The context stays current: giving it up and taking it back costs a third of a row."""

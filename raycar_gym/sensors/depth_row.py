@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from raycar_gym.gl.context import small_draw_context
+from raycar_gym.gl.context import SharedContext, small_draw_context
 from raycar_gym.gl.row_pieces import (
     QUAD_FIELDS,
     Columns,
@@ -89,13 +89,12 @@ class DepthRow:
         fixed = self._walls, scene.track_of, scene.bodies, self._columns
         self._tall_pieces = bind(tall_pieces, *fixed, more=(np.zeros(1, VIEW), self._quads))
         self._pixels = np.empty((0, len(self.angles), 2), np.float32)
-        self._context = small_draw_context()
-        with self._context as gl:
-            self._target: RowTarget | None = RowTarget(gl, self._columns, self.settings.bits)
+        self._targets: dict[SharedContext, RowTarget] = {}
+        self._add_target(small_draw_context())
 
     def scan(self, views: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """(N,) VIEW records -> (N, B) float32 metres along each pixel's ray."""
-        if self._target is None:
+        if not self._targets:
             raise InputError("This depth row is closed.")
         views = checked_views(views, self.scene)
         shape = len(views), len(self.angles)
@@ -105,10 +104,12 @@ class DepthRow:
             raise InputError(f"out must be shaped {shape}, not {out.shape}.")
         if len(self._pixels) != len(views):
             self._pixels = np.empty((*shape, 2), np.float32)
-        with self._context:
-            for start in range(0, len(views), self._target.max_rows):
-                batch = slice(start, start + self._target.max_rows)
-                self._target.draw(self._pieces(views[batch]), self._pixels[batch])
+        context = small_draw_context()
+        target = self._targets.get(context) or self._add_target(context)
+        with context:
+            for start in range(0, len(views), target.max_rows):
+                batch = slice(start, start + target.max_rows)
+                target.draw(self._pieces(views[batch]), self._pixels[batch])
         out[...] = self._pixels[..., 0]
         return out
 
@@ -133,8 +134,13 @@ class DepthRow:
         return views["position"][:, None] + np.asarray(ranges)[..., None] * rays
 
     def close(self) -> None:
-        self._target = None
-        self._context.collect()
+        self._targets = {}
+        small_draw_context().collect()
+
+    def _add_target(self, context: SharedContext) -> RowTarget:
+        with context as gl:
+            self._targets[context] = RowTarget(gl, self._columns, self.settings.bits)
+        return self._targets[context]
 
     def _pieces(self, views: np.ndarray) -> np.ndarray:
         while (count := self._gather(views)) > len(self._quads):
