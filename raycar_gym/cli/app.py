@@ -20,6 +20,7 @@ COMMANDS: dict[str, str] = {
     "rollout": "rollout:rollout",
     "train": "train:train",
     "export": "export:export",
+    "drive": "drive:drive",
     "track": "track:app",
     "doctor": "doctor:doctor",
 }

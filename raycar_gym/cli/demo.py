@@ -15,11 +15,13 @@ _AGENT = "ppo-lidar"
 def demo(
     track: Annotated[str, typer.Option(help=options.TRACK_HELP)] = "autodrome",
     plot: Annotated[Path, typer.Option(help="The picture to write.")] = Path("demo.png"),
+    video: options.Video = None,
+    view: options.View = None,
     seed: options.Seed = 0,
     backend: options.Backend = None,
 ) -> None:
     """Drive a lap with the baseline and with the trained agent. Print the times, and draw both."""
-    from raycar_gym.cli.scores import plot_scores
+    from raycar_gym.cli.scores import film, plot_scores
     from raycar_gym.drivers.registry import agent_names
     from raycar_gym.experiments.evaluation import evaluate
     from raycar_gym.gl.context import renderer
@@ -28,6 +30,7 @@ def demo(
     drivers = ["furthest-pixel", *({_AGENT} & set(agent_names()))]
     options.check_output(plot)
     check_plot(plot, len(drivers))
+    view = options.check_video(video, view)
     if backend is None:
         try:
             renderer()
@@ -48,3 +51,5 @@ def demo(
             out.print(f"{score.driver} {ending} after {score.progress:.0%} of a lap of {name}")
     plot_scores(scores, len(drivers), plot)
     err.print(f"Wrote {plot}")
+    if video:
+        film(scores, video, view)

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -25,10 +25,7 @@ def evaluate(
     backend: options.Backend = None,
     physics: options.Physics = None,
     car: options.Car = None,
-    opponents: Annotated[
-        list[str] | None,
-        typer.Option(help="Race a number of furthest-pixel cars, or a driver. Repeatable."),
-    ] = None,
+    opponents: options.Opponents = None,
     laps: Annotated[int | None, typer.Option(show_default="1, or 3 in a race")] = None,
     assignments: options.Assignments = None,
     as_json: options.Json = False,
@@ -36,6 +33,8 @@ def evaluate(
     plot: Annotated[
         Path | None, typer.Option(help="Draw the driven lines, coloured by speed, in this file.")
     ] = None,
+    video: options.Video = None,
+    view: options.View = None,
     workers: options.Workers = 1,
     ray: options.Ray = None,
     allow_pickle: options.AllowPickle = False,
@@ -51,7 +50,7 @@ def evaluate(
         load_driver(spec, allow_pickle=allow_pickle) for spec in driver or ["furthest-pixel"]
     ]
     tracks = track or ["meadow"]
-    field = _field(opponents or [], allow_pickle) or None
+    field = options.field(opponents, allow_pickle)
     given = options.env_options(
         assignments, backend=backend, physics=physics, car=car, laps=laps, opponents=field
     )
@@ -60,6 +59,7 @@ def evaluate(
 
         options.check_output(plot)
         check_plot(plot, len(drivers) * len(tracks))
+    view = options.check_video(video, view)
 
     with progress("Episodes", len(drivers) * len(tracks) * episodes) as advance:
         scores = evaluation.evaluate(
@@ -83,19 +83,5 @@ def evaluate(
     if plot:
         report.plot_scores(scores, len(drivers), plot)
         err.print(f"Wrote {plot}")
-
-
-def _field(specs: list[str], allow_pickle: bool) -> list[Any]:
-    """A driver for each other car. A number stands for that many baselines."""
-    from raycar_gym.drivers.registry import load_driver
-    from raycar_gym.race.settings import MAX_CARS
-
-    names: list[str] = []
-    for spec in specs:
-        is_number = spec.removeprefix("-").isdecimal() and len(spec) < 20
-        count = int(spec) if is_number else 1
-        if not 0 <= count < MAX_CARS - len(names):
-            raise InputError(f"There can be from 0 to {MAX_CARS - 1} opponents.")
-        names += ["furthest-pixel" if is_number else spec] * count
-    drivers = {name: load_driver(name, allow_pickle=allow_pickle) for name in dict.fromkeys(names)}
-    return [drivers[name] for name in names]
+    if video:
+        report.film(scores, video, view)

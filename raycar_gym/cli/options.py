@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from raycar_gym.support.errors import InputError
+from raycar_gym.support.errors import InputError, UnavailableError, choose, notice
 
 DRIVER_HELP = "A built-in driver or agent, a run folder, module:callable or file.py:callable."
 TRACK_HELP = "A bundled name, a map's or centreline's path, random or random:SEED."
@@ -27,6 +27,16 @@ AllowPickle = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
+Opponents = Annotated[
+    list[str] | None,
+    typer.Option(help="Race a number of furthest-pixel cars, or a driver. Repeatable."),
+]
+Video = Annotated[
+    Path | None, typer.Option(help="Film each driver's first episode on each track: .mp4 or .gif.")
+]
+View = Annotated[
+    str | None, typer.Option(help="chase, onboard or top.", show_default="chase, given OpenGL")
+]
 Assignments = Annotated[
     list[str] | None,
     typer.Option(
@@ -38,7 +48,6 @@ Assignments = Annotated[
 def env_options(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
     """The options given by `--set` and by flags of their own."""
     from raycar_gym.env.settings import EnvSettings
-    from raycar_gym.support.errors import choose
 
     options = {name: value for name, value in flags.items() if value is not None}
     for assignment in assignments or ():
@@ -56,6 +65,22 @@ def env_options(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
     return options
 
 
+def field(specs: list[str] | None, allow_pickle: bool) -> list[Any] | None:
+    """A driver for each other car. A number stands for that many baselines."""
+    from raycar_gym.drivers.registry import load_driver
+    from raycar_gym.race.settings import MAX_CARS
+
+    names: list[str] = []
+    for spec in specs or ():
+        is_number = spec.removeprefix("-").isdecimal() and len(spec) < 20
+        count = int(spec) if is_number else 1
+        if not 0 <= count < MAX_CARS - len(names):
+            raise InputError(f"There can be from 0 to {MAX_CARS - 1} opponents.")
+        names += ["furthest-pixel" if is_number else spec] * count
+    drivers = {name: load_driver(name, allow_pickle=allow_pickle) for name in dict.fromkeys(names)}
+    return [drivers[name] for name in names] or None
+
+
 def check_output(path: Path) -> None:
     """Refuse a place that cannot be written, before the work is done for it."""
     nearest = next(folder for folder in path.absolute().parents if folder.exists())
@@ -63,6 +88,34 @@ def check_output(path: Path) -> None:
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot write {path}: {nearest} is not a writable folder.")
+
+
+def check_video(path: Path | None, view: str | None) -> str:
+    """Refuse a video that cannot be made, before the work is done for it. Returns its view."""
+    if path is None:
+        if view is not None:
+            raise InputError("--view is the view of a video: give --video too.")
+        return ""
+    from raycar_gym.viewer.video import check_video_path
+
+    check_output(check_video_path(path))
+    return usable_view(view)
+
+
+def usable_view(view: str | None) -> str:
+    """The view that was asked for, or else the best that this machine can draw."""
+    from raycar_gym.env.settings import VIEWS
+    from raycar_gym.gl.context import renderer
+
+    if view is None or choose("view", view, VIEWS) != "top":
+        try:
+            renderer()
+        except UnavailableError as error:
+            if view is not None:
+                raise
+            notice(f"Showing the top view, since the chase view needs OpenGL. {error}")
+            return "top"
+    return view or "chase"
 
 
 def _value(text: str) -> Any:

@@ -5,7 +5,7 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
-from raycar_gym.cli.console import show_table
+from raycar_gym.cli.console import err, progress, show_table
 from raycar_gym.experiments.evaluation import Score
 
 _MOST_LINES = 50  # in a panel
@@ -73,3 +73,11 @@ def _short_names(scores: Sequence[Score]) -> list[str]:
 def _inert(cell: object) -> object:
     """Keep a spreadsheet from reading a name as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+
+def film(scores: Sequence[Score], path: Path, view: str) -> None:
+    from raycar_gym.experiments.filming import film_scores, frame_count
+
+    with progress("Frames", frame_count(scores)) as advance:
+        film_scores(scores, path, view, advance)
+    err.print(f"Wrote {path}")

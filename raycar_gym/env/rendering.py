@@ -22,12 +22,14 @@ class Rendering:
     Attributes:
         view: "top", "chase" or "onboard". It may be changed between pictures.
         aims: A `Driver`'s `aims`, to mark the beam that each car steers for.
+        caption: A line of text for the top of each picture.
     """
 
     def __init__(self, race: Race, settings: EnvSettings) -> None:
         self._race, self._settings = race, settings
         self.view: str = settings.view
         self.aims: np.ndarray | None = None
+        self.caption = ""
         self._viewer: Viewer | None = None
         self._window: Window | None = None
 
@@ -49,7 +51,7 @@ class Rendering:
 
             self._viewer = Viewer(self._race, self._settings.view_size)
         aim = math.nan if self.aims is None else self.aims[row]
-        return self._viewer.draw(choose("view", self.view, VIEWS), row, aim)
+        return self._viewer.draw(choose("view", self.view, VIEWS), row, aim, self.caption)
 
     def overlay_scan(self, name: str, row: int) -> np.ndarray:
         from raycar_gym.viewer.moment import capture
@@ -78,5 +80,6 @@ class Rendering:
 
             self._window = Window("raycar", self._settings.view_size, self._settings.control_hz)
         if self._window.is_open:
-            self._window.show(self.draw(row))
+            if self._window.wants_picture:
+                self._window.show(self.draw(row))
             self._window.wait()

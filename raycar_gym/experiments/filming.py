@@ -1,62 +1,55 @@
-"""A video of a driver's episode."""
+"""Videos of drivers' episodes."""
 
-import copy
-import math
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from raycar_gym.drivers.driver import Driver
+from raycar_gym.experiments.evaluation import Score
+from raycar_gym.experiments.solo import Solo
 from raycar_gym.support.files import PathLike
 from raycar_gym.viewer.video import save_video
 
-_MOST_FRAMES_A_SECOND = 30
+FRAME_RATE = 25
 
 
-def film_episode(
-    driver: Driver,
-    env_id: str,
-    options: Mapping[str, Any],
-    seed: int,
+def film_scores(
+    scores: Sequence[Score],
     path: PathLike,
     view: str = "chase",
+    on_progress: Callable[[int], None] = lambda _: None,
 ) -> None:
-    """Write the episode of a seed as an MP4 or a GIF that plays in real time."""
-    with gym.make(env_id, **options, render_mode="rgb_array", view=view) as env:
-        control_hz = env.metadata["render_fps"]
-        stride = math.ceil(control_hz / _MOST_FRAMES_A_SECOND)
-        save_video(episode_frames(driver, env, seed, stride), path, control_hz / stride)
+    """Drive the first episode of each score again, into one MP4 or GIF that plays in real time.
+
+    `on_progress` is called with 1 for each frame.
+    """
+
+    def frames() -> Iterator[Any]:
+        for score in scores:
+            job, first = score.job, score.details[0]
+            options = {**job.options, "render_mode": "rgb_array", "view": view}
+            with gym.make(job.env_id, **options) as env:
+                caption = f"{score.driver} on {score.tracks[first['track']].name}"
+                for frame in episode_frames(job.driver, env, int(first["seed"]), caption):
+                    on_progress(1)
+                    yield frame
+
+    save_video(frames(), path, FRAME_RATE)
 
 
-def episode_frames(driver: Driver, env: Any, seed: int, stride: int = 1) -> Iterator[np.ndarray]:
-    """Drive an `rgb_array` env, and yield the picture of every `stride` steps and of the end."""
-    driver = seat(driver, env)
-    observation, _ = env.reset(seed=seed)
-    driver.reset(np.ones(1, bool))
-    steps, is_over = 0, False
-    while not is_over:
-        action = decide(driver, observation)
-        if steps % stride == 0:
-            yield env.render()
-        observation, _, terminated, truncated, _ = env.step(action)
-        steps, is_over = steps + 1, terminated or truncated
-    yield env.render()
+def frame_count(scores: Sequence[Score]) -> int:
+    return sum(int(score.details["time"][0] * FRAME_RATE + 1e-6) + 1 for score in scores)
 
 
-def seat(driver: Driver, env: Any) -> Driver:
-    """A copy of a driver, started in a single env whose pictures show what it aims at."""
-    driver = copy.copy(driver)
-    driver.start(env.unwrapped.seats)
-    env.unwrapped.rendering.aims = getattr(driver, "aims", None)
-    return driver
-
-
-def decide(driver: Driver, observation: Any) -> np.ndarray:
-    """A driver's action for one observation."""
-    if isinstance(observation, dict):
-        batch: Any = {name: part[None] for name, part in observation.items()}
-    else:
-        batch = observation[None]
-    return np.asarray(driver.act(batch))[0]
+def episode_frames(driver: Driver, env: Any, seed: int, caption: str = "") -> Iterator[Any]:
+    """Drive an episode of an `rgb_array` env, and yield FRAME_RATE pictures for each second."""
+    solo = Solo(driver, env, caption)
+    solo.begin(seed)
+    for frame in itertools.count():
+        while solo.info["time"] < frame / FRAME_RATE - 1e-9:
+            if solo.is_over:
+                return
+            solo.step()
+        yield env.render()

@@ -23,7 +23,7 @@ from raycar_gym.world.footprints import distance_to, radius
 if TYPE_CHECKING:
     from raycar_gym.race.observer import Observer
 
-STARTS = 50  # of the car, for each world
+STARTS = 200  # of the car, for each world
 PLACES = 40  # for each body, at each start
 _HIDDEN_SCALE = 1.2  # it must be hidden even at this size, so that no sliver shows between rays
 

@@ -16,15 +16,27 @@ _DESIGN_SIZE = 640, 360  # lengths below are pixels of a picture of this size
 _MARGIN = 8
 _ROW_HEIGHT = 14
 _MAP_SIDE = 84
+_CAPTION_LENGTH = 48
 _HALF_SHADE = 6.0  # car lengths at which the row is half as bright as at none
 
 
 def draw_dashboard(picture: Image.Image, moment: Moment, cars: int, laps: int | None) -> None:
     """Draw on a picture, for a race of `cars` over `laps`."""
-    scale = min(np.divide(picture.size, _DESIGN_SIZE))
+    scale = _scale(picture)
     _draw_readings(picture, readings(moment, cars, laps), scale)
     _draw_map(picture, moment, scale)
     _draw_depth_row(picture, moment, scale)
+
+
+def draw_caption(picture: Image.Image, caption: str) -> None:
+    """A line at the top, between the readings and the map."""
+    if text := " ".join(caption.split())[:_CAPTION_LENGTH]:
+        draw, scale = ImageDraw.Draw(picture, "RGBA"), _scale(picture)
+        font, x = _font(round(13 * scale)), picture.width / 2
+        half = draw.textlength(text, font) / 2 + 8 * scale
+        panel = np.round([x - half, _MARGIN * scale, x + half, (_MARGIN + 22) * scale])
+        draw.rounded_rectangle(panel.tolist(), round(6 * scale), _PANEL)
+        draw.text((x, (_MARGIN + 11) * scale), text, palette.WHITE, font, "mm")
 
 
 def readings(moment: Moment, cars: int, laps: int | None) -> list[tuple[str, str]]:
@@ -40,6 +52,10 @@ def readings(moment: Moment, cars: int, laps: int | None) -> list[tuple[str, str
     if cars > 1:
         lines.append(("place", f"{report['place']} of {cars}"))
     return lines
+
+
+def _scale(picture: Image.Image) -> float:
+    return min(np.divide(picture.size, _DESIGN_SIZE))
 
 
 @cache

@@ -15,15 +15,10 @@ _FASTEST_GIF = 50  # frames a second; browsers slow down any that claims more
 
 
 def check_video_path(path: PathLike) -> Path:
-    """Refuse, before any long work, a video that could not be written."""
+    """Refuse, before any long work, a format that could not be written."""
     target = Path(path).expanduser()
     if choose("video format", target.suffix.lower(), (".mp4", ".gif")) == ".mp4":
         require("imageio_ffmpeg", "viewer")
-    if target.is_dir():
-        raise InputError(f"Cannot write the video {path}: it is a folder.")
-    nearest = next(folder for folder in target.absolute().parents if folder.exists())
-    if not nearest.is_dir():
-        raise InputError(f"Cannot write the video {path}: {nearest} is not a folder.")
     return target
 
 

@@ -1,14 +1,13 @@
 """Finished pictures of a race, from any of the views."""
 
 import copy
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image
 
 from raycar_gym.race.race import Race
-from raycar_gym.viewer.dashboard import draw_dashboard
+from raycar_gym.viewer.dashboard import draw_caption, draw_dashboard
 from raycar_gym.viewer.moment import Moment, capture
 from raycar_gym.viewer.top_view import draw_top_view
 
@@ -24,11 +23,12 @@ class Viewer:
         self._cameras: dict[str, ChaseView | OnboardView] = {}
         self._crews: dict[tuple[str, int, int], ChaseView | OnboardView] = {}
 
-    def draw(self, view: str, row: int, aim: float = math.nan) -> np.ndarray:
+    def draw(self, view: str, row: int, aim: float, caption: str) -> np.ndarray:
         """(height, width, 3) uint8, of the player whose observation is in `row`."""
         moment = capture(self._race, row, aim)
         picture = draw_top_view(moment, self._size) if view == "top" else self._film(view, moment)
         draw_dashboard(picture, moment, self._race.cars, self._race.settings.laps)
+        draw_caption(picture, caption)
         return np.array(picture)
 
     def close(self) -> None:

@@ -1,0 +1,37 @@
+"""Driving by hand."""
+
+from collections.abc import Container
+from typing import Any
+
+import numpy as np
+
+from raycar_gym.drivers.driver import Driver
+from raycar_gym.vehicle.car import GRAVITY
+
+_PEDAL = 0.45  # more would spin the wheels, and a key cannot be pressed gently
+_BRAKE = 0.7
+
+
+class Keyboard(Driver):
+    """Follows the arrow keys, or W, A, S and D. It steers only as hard as the tyres can take."""
+
+    name = "keyboard"
+
+    def __init__(self, held: Container[str]) -> None:
+        """`held` has the names of the keys that are down, and is kept up to date by its owner."""
+        self._held = held
+
+    def start(self, seats: Any) -> None:
+        self._car, self._speed_column = seats.car, seats.layout.motion.start
+
+    def act(self, observations: Any) -> np.ndarray:
+        car = self._car
+        vectors = observations["vector"] if isinstance(observations, dict) else observations
+        speeds = car.top_speed * vectors[:, self._speed_column]
+        lock = np.arctan2(car.wheelbase * car.friction * GRAVITY, speeds**2) / car.max_steer
+        steer = (self._is_down("left", "a") - self._is_down("right", "d")) * np.minimum(lock, 1)
+        pedal = -_BRAKE if self._is_down("down", "s") else _PEDAL * self._is_down("up", "w")
+        return np.column_stack(np.broadcast_arrays(steer, pedal)).astype(np.float32)
+
+    def _is_down(self, *keys: str) -> bool:
+        return any(key in self._held for key in keys)
