@@ -1,1 +1,1 @@
-"""One headless OpenGL context per process, and drawing a world into it."""
+"""Headless OpenGL, and drawing a world into it."""

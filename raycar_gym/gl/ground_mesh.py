@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _VERSION = 1
 _APRON = 1000.0  # m of ground beyond the lattice
+_CHUNK_CELLS = 7  # along the side of a chunk of the exact mesh
 _COARSEST = 12  # nodes between the vertices that a light mesh starts from
 
 
@@ -31,7 +32,7 @@ def relief(track: Track) -> Ground:
 
 def exact_ground(ground: Ground) -> Mesh:
     nodes, triangles = _lattice(ground)
-    return chunked(nodes.ravel(), triangles)
+    return chunked(nodes.ravel(), triangles, _CHUNK_CELLS * ground.spacing)
 
 
 def light_ground(ground: Ground, tolerance: float) -> Mesh:

@@ -7,6 +7,7 @@ import numpy as np
 from raycar_gym.gl.frames import to_frame
 from raycar_gym.support.jit import inline
 from raycar_gym.support.vectors import Vector, dot, vector
+from raycar_gym.world.bodies import ABSENT
 
 VERTEX = np.dtype(
     [
@@ -18,8 +19,6 @@ VERTEX = np.dtype(
     ]
 )
 CHUNK = np.dtype([("centre", "f4", 3), ("half_size", "f4", 3), ("start", "i4"), ("stop", "i4")])
-
-_TILE = 3.0  # m, the side of the square whose triangles make one chunk
 
 
 class Mesh(NamedTuple):
@@ -48,13 +47,13 @@ def quad_triangles(quads: np.ndarray) -> np.ndarray:
     return quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3, *quads.shape[2:])
 
 
-def chunked(vertices: np.ndarray, triangles: np.ndarray) -> Mesh:
-    """A mesh of these triangles, sorted by the tile that each lies in."""
+def chunked(vertices: np.ndarray, triangles: np.ndarray, side: float = 3.0) -> Mesh:
+    """A mesh of these triangles, chunked by the square of `side` metres that each lies in."""
     if not len(triangles):
         return Mesh(vertices, np.empty((0, 3), np.int32), np.empty(0, CHUNK))
     a, b, c = (vertices["position"][triangles[:, corner]] for corner in range(3))
     low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
-    tile = np.floor((low + high)[:, :2] / (2 * _TILE)).astype(np.int64) @ (1, 2**31)
+    tile = np.floor((low + high)[:, :2] / (2 * side)).astype(np.int64) @ (1, 2**31)
     order = np.argsort(tile, kind="stable")
     starts = np.unique(tile[order], return_index=True)[1]
     low, high = np.minimum.reduceat(low[order], starts), np.maximum.reduceat(high[order], starts)
@@ -103,7 +102,9 @@ def chunk_in_view(view: Any, frustum: Frustum, chunk: Any) -> bool:
 
 
 @inline
-def body_in_view(view: Any, frustum: Frustum, body: Any) -> bool:
+def body_in_view(view: Any, frustum: Frustum, body: Any, index: int) -> bool:
+    if body.shape == ABSENT or index == view.body:
+        return False
     radius = 1.5 * np.sqrt(dot(vector(body.half_size), vector(body.half_size)))  # with its wheels
     return box_in_view(view, frustum, vector(body.position), (radius, radius, radius))
 

@@ -97,7 +97,7 @@ def cut_bodies(
         view = views[row]
         for k in range(bodies.shape[1]):
             body = bodies[view.world, k]
-            if body.shape != ABSENT and k != view.body and body_in_view(view, frustum, body):
+            if body_in_view(view, frustum, body, k):
                 for corners in UNIT_CONE if body.shape == CONE else UNIT_BOX:
                     a = _solid_corner(view, body, corners[0])
                     b = _solid_corner(view, body, corners[1])

@@ -19,7 +19,7 @@ from raycar_gym.support.vectors import (
     store,
     vector,
 )
-from raycar_gym.world.bodies import ABSENT, CAR, CONE, FIRST_BODY_ID
+from raycar_gym.world.bodies import CAR, CONE, FIRST_BODY_ID
 from raycar_gym.world.ground import Grounds, surface
 
 # A soft, squarish patch. The third column is its opacity.
@@ -54,7 +54,7 @@ def pose_bodies(
     view, count = views[0], 0
     for k in range(len(bodies)):
         body = bodies[k]
-        if body.shape == ABSENT or k == view.body or not body_in_view(view, frustum, body):
+        if not body_in_view(view, frustum, body, k):
             continue
         for wheel in range(-1, 4 if body.shape == CAR else 0):
             shape = body.shape if wheel < 0 else WHEEL
@@ -77,7 +77,7 @@ def drape_shadows(
     view, count = views[0], 0
     for k in range(len(bodies)):
         body = bodies[k]
-        if body.shape == ABSENT or k == view.body or not body_in_view(view, frustum, body):
+        if not body_in_view(view, frustum, body, k):
             continue
         length, width, _ = vector(body.half_size)
         spread = 0.9 if body.shape == CONE else 1.0
