@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from raycar_gym.drivers.cockpit import Cockpit
-from raycar_gym.rays.lanes import WIDTH, count_from, load, store, to_int, where
 from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.lanes import WIDTH, count_from, load, store, to_int, where
 
 DIRECTIONS = 12 * WIDTH
 _AHEAD = 1.6  # rad to either side: a wider scan would also show the road behind

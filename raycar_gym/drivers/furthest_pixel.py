@@ -15,7 +15,14 @@ from raycar_gym.drivers.cockpit import (
     read_motion,
     steering_for,
 )
-from raycar_gym.drivers.free_space import BEARINGS, DIRECTIONS, beams_by_direction, gather, room_on_arc, widen
+from raycar_gym.drivers.free_space import (
+    BEARINGS,
+    DIRECTIONS,
+    beams_by_direction,
+    gather,
+    room_on_arc,
+    widen,
+)
 from raycar_gym.race.seats import Seats
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.vectors import clamp
@@ -100,7 +107,9 @@ def _drive(
         pace = max(motion.forward, 0.0) / cockpit.top_speed
         margin = style.good_margin + style.speed_margin * pace
         gather(cockpit, beams, observations[car, cockpit.scan :], nearest)
-        widen(nearest, cockpit.half_width + style.least_margin * cockpit.length, 0.0, spreads, tight)
+        widen(
+            nearest, cockpit.half_width + style.least_margin * cockpit.length, 0.0, spreads, tight
+        )
         widen(nearest, cockpit.half_width + margin * cockpit.length, style.push_off, spreads, worth)
         _weigh(cockpit, style, motion, tight, worth)
         bearing, reach = _aim(style, worth)
