@@ -27,7 +27,8 @@ from raycar_gym.support.vectors import (
 )
 from raycar_gym.vehicle.actuators import command
 from raycar_gym.vehicle.bullet_stage import Stage
-from raycar_gym.vehicle.state import Physics, Record
+from raycar_gym.vehicle.contacts import leave_walls, track_contact
+from raycar_gym.vehicle.state import TOUCHED_WALL, Physics, Record
 from raycar_gym.vehicle.wheels import Hit, anchor, chassis_wrench, per_inertia
 from raycar_gym.world.ground import surface
 from raycar_gym.world.track import Track
@@ -71,6 +72,7 @@ class BulletIntegrator:
         self._take_poses = bind(_take_poses, physics, exchange)
         self._aim_rays = bind(_aim_rays, physics, exchange)
         self._find_wrenches = bind(_find_wrenches, physics, exchange)
+        self._free_the_sunken = bind(_free_the_sunken, physics)
         self._store_poses = _packer(exchange.poses)
         batches = [slice(k, k + _RAYS_PER_CALL) for k in range(0, count * 4, _RAYS_PER_CALL)]
         self._ray_batches = [
@@ -113,6 +115,8 @@ class BulletIntegrator:
             self._take_poses()
             if contacts := bullet.getContactPoints(-1, -1, -2, -2, server):
                 self._note(contacts)
+                if self._free_the_sunken():
+                    adopted = self._adopt_displaced()
 
     def close(self) -> None:
         self._stage.client.close()
@@ -168,6 +172,21 @@ def _take_poses(physics: Physics, exchange: _Exchange) -> None:
         for k in range(4):
             car.orientation[k] = pose[3 + k]
     _aim_rays(physics, exchange)
+
+
+@kernel
+def _free_the_sunken(physics: Physics) -> bool:
+    """Lift out any car that PyBullet has left deep in a wall. Returns whether there was one.
+
+    PyBullet finds one contact point a step, so a broadside hit can pivot about it and go through.
+    """
+    too_deep, found = physics.model[0].half_size[1] / 4, False
+    for world in range(len(physics.cars)):
+        for car in physics.cars[world]:
+            if car.touched & TOUCHED_WALL and track_contact(physics, world, car).depth > too_deep:
+                leave_walls(physics, world, car)
+                car.displaced = found = True
+    return found
 
 
 @inline

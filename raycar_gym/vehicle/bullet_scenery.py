@@ -55,6 +55,7 @@ def hills(client: Client, ground: Ground, bounds: Sequence[float]) -> Placed:
         heightfieldData=turned.ravel().tolist(),
         numHeightfieldRows=turned.shape[1],
         numHeightfieldColumns=turned.shape[0],
+        flags=client.GEOM_CONCAVE_INTERNAL_EDGE,  # or a landing hull snags between triangles
     )
     level = (float(height.min()) + float(height.max())) / 2
     return Placed(shape, (*middle, level), _about_vertical(math.pi / 2))

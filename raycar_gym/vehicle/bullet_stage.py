@@ -17,9 +17,15 @@ from raycar_gym.world.bullet_shapes import token_visual
 from raycar_gym.world.track import Track
 
 # Collision groups. PyBullet puts its rays in group 1, and only the ground lets them hit it.
-_RAYS, _GROUND, _WALLS, _CARS, _GHOSTS = 1, 2, 4, 8, 16
-_MOVING, _FIXED = _CARS | _GHOSTS, _GROUND | _WALLS
-_ACCEPTS = {_CARS: _CARS | _FIXED, _GHOSTS: _FIXED, _GROUND: _MOVING | _RAYS, _WALLS: _MOVING}
+_RAYS, _FLOOR, _HILLS, _WALLS, _CARS, _GHOSTS = 1, 2, 4, 8, 16, 32
+_MOVING, _FIXED = _CARS | _GHOSTS, _FLOOR | _HILLS | _WALLS
+_ACCEPTS = {
+    _FLOOR: _MOVING | _RAYS,
+    _HILLS: _MOVING | _RAYS,
+    _WALLS: _MOVING,
+    _CARS: _CARS | _FIXED,
+    _GHOSTS: _FIXED,
+}
 _APART = 200.0  # m between worlds
 
 
@@ -51,7 +57,7 @@ class Stage:
             halfExtents=model["half_size"],
             collisionFramePosition=model["hull_centre"],
         )
-        self._add(scenery.floor(client), _GROUND)
+        self._add(scenery.floor(client), _FLOOR)
 
         bounds = np.array([track.bounds for track in tracks])
         pitch = (bounds[:, 2:] - bounds[:, :2]).max() + _APART
@@ -92,7 +98,7 @@ class Stage:
             reach = self._physics.model["reach"][0]
             shapes = [(wall, _WALLS) for wall in scenery.walls(self.client, track, reach)]
             if track.ground is not None:
-                shapes.append((scenery.hills(self.client, track.ground, track.bounds), _GROUND))
+                shapes.append((scenery.hills(self.client, track.ground, track.bounds), _HILLS))
             self._track_shapes[index] = shapes
         # Hills stand above the floor that all the flat worlds share.
         lift = 0.0 if track.ground is None else 1 - float(track.ground.height.min())
@@ -123,14 +129,16 @@ class Stage:
     def _add(self, placed: Placed, group: int, offset: np.ndarray | float = 0.0) -> int:
         client, mass = self.client, 1.0 if group == _CARS else 0.0
         # With maximal coordinates it is a plain rigid body, which is several times quicker to step.
-        body = client.createMultiBody(mass, placed.shape, self._visual, useMaximalCoordinates=True)
+        # But PyBullet smooths the edges between the hills' triangles only on a multibody.
+        plain = group != _HILLS
+        body = client.createMultiBody(mass, placed.shape, self._visual, useMaximalCoordinates=plain)
         # The friction of a contact is the product of its two bodies'.
         client.changeDynamics(body, -1, lateralFriction=math.sqrt(SCRAPE_FRICTION))
         if not mass:
             asleep = client.ACTIVATION_STATE_ENABLE_SLEEPING | client.ACTIVATION_STATE_SLEEP
             client.changeDynamics(body, -1, activationState=asleep)
         self._move(body, placed, offset, group)
-        if group != _GROUND:
+        if group not in (_FLOOR, _HILLS):
             self.touch[body] = TOUCHED_WALL if group == _WALLS else TOUCHED_CAR
         return body
 

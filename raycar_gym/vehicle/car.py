@@ -97,7 +97,7 @@ class CarSettings(Settings):
 
     @property
     def inertia(self) -> np.ndarray:
-        """(3,) kg m² about the centre of mass: roll, pitch, yaw. Products of inertia are left out."""
+        """(3,) kg m² about the centre of mass: roll, pitch and yaw, with no cross terms."""
         sizes, centres, shares = self._parts()
         spread = shares @ (sizes**2 / 12 + (centres - self.centre_of_mass) ** 2)
         return self.mass * (spread.sum() - spread)

@@ -37,11 +37,12 @@ def collide_with_track(physics: Physics, world: int, car: Record) -> None:
             nearest = min(nearest, footprints.distance_to(body, x, y) - footprints.radius(body))
     car.clearance = nearest - model.reach
     if car.clearance <= 0:
-        _leave_walls(physics, world, car)
+        leave_walls(physics, world, car)
 
 
 @kernel
-def _leave_walls(physics: Physics, world: int, car: Record) -> None:
+def leave_walls(physics: Physics, world: int, car: Record) -> None:
+    """Move a car out of the walls and obstacles that it overlaps, and stop its way into them."""
     for _ in range(_PASSES):
         contact = track_contact(physics, world, car)
         if contact.depth <= 0:
@@ -99,7 +100,7 @@ def _part(model: Record, car: Record, other: Record) -> None:
 
 @kernel
 def _separate(model: Record, car: Record, other: Record, give: float, contact: Contact) -> None:
-    """Resolve a contact with no bounce. `give` is 1 if `other` is a car, and 0 for a fixed thing."""
+    """Resolve a contact with no bounce. `give` is 1 if `other` is a car, and 0 if it is fixed."""
     normal_x, normal_y = contact.normal_x, contact.normal_y
     share = contact.depth / (1 + give)
     for axis, component in enumerate((normal_x, normal_y)):
