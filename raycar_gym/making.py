@@ -43,7 +43,7 @@ def make_sb3_vec(env_id: str = "RayCarFast-v0", num_envs: int = 1, **options: An
 
 
 def make_parallel(cars: int = 4, **options: Any) -> "RayCarParallelEnv":
-    """The race of `RayCarRace-v0` as a PettingZoo `ParallelEnv`, with an agent in each of `cars`."""
+    """The race of `RayCarRace-v0` as a PettingZoo `ParallelEnv`, with an agent in each car."""
     require("pettingzoo", "multi")
     from raycar_gym.env.parallel import RayCarParallelEnv
 

@@ -11,5 +11,6 @@ def register_ids() -> None:
             preset.stem,
             entry_point="raycar_gym.making:make_env",
             vector_entry_point="raycar_gym.making:make_vector_env",
+            disable_env_checker=True,  # it breaks for good if the first call is refused
             kwargs=read_toml(preset),
         )

@@ -129,6 +129,13 @@ def checked_actions(actions: object, shape: tuple[int, ...]) -> np.ndarray:
     return array
 
 
+def checked_options(options: object) -> dict[str, Any]:
+    """A copy of a reset's options."""
+    if options is None or isinstance(options, Mapping):
+        return dict(options or {})
+    raise InputError(f"The options of a reset must be a dict, not {reprlib.repr(options)}.")
+
+
 def checked_seed(seed: object) -> int | None:
     if seed is None or (isinstance(seed, int | np.integer) and seed >= 0):
         return None if seed is None else int(seed)

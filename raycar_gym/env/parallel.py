@@ -7,7 +7,14 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed, row_of
+from raycar_gym.env.base import (
+    RaceAdapter,
+    action_space,
+    checked_actions,
+    checked_options,
+    checked_seed,
+    row_of,
+)
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.race.race import Field, Observations
 from raycar_gym.race.state import State
@@ -40,7 +47,8 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[PerCar, PerCar]:
         # PettingZoo's own API test passes {"options": 1}, and requires that it be taken.
-        options = {name: value for name, value in (options or {}).items() if name != "options"}
+        options = checked_options(options)
+        options.pop("options", None)
         self.race.reset(None, [checked_seed(seed)], options)
         self.agents = self.possible_agents.copy()
         observations, *_, infos = self._per_car(self.race.observe(), self.race.reports())
@@ -49,6 +57,8 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         return observations, infos
 
     def step(self, actions: Mapping[str, Any]) -> tuple[PerCar, ...]:
+        if not isinstance(actions, Mapping):
+            raise InputError(f"Actions must be a dict by agent, not {type(actions).__name__}.")
         for name in actions:
             choose("agent", name, self.possible_agents)
         batch = np.zeros((1, len(self.possible_agents), 2))

@@ -4,7 +4,14 @@ from typing import Any
 
 import gymnasium as gym
 
-from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed, row_of
+from raycar_gym.env.base import (
+    RaceAdapter,
+    action_space,
+    checked_actions,
+    checked_options,
+    checked_seed,
+    row_of,
+)
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.race.race import Field
 
@@ -43,7 +50,7 @@ class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
         `visible`, `hidden` and `ahead` place opponents and obstacles: see docs/visibility.md.
         """
         seed = checked_seed(seed)
-        self.race.reset(None, None if seed is None else [seed], options)
+        self.race.reset(None, None if seed is None else [seed], checked_options(options))
         super().reset(seed=seed)
         if self.render_mode == "human":
             self.render()

@@ -7,7 +7,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from raycar_gym.env.base import RaceAdapter, action_space, checked_actions, checked_seed, row_of
+from raycar_gym.env.base import (
+    RaceAdapter,
+    action_space,
+    checked_actions,
+    checked_options,
+    checked_seed,
+    row_of,
+)
 from raycar_gym.env.settings import VectorSettings
 from raycar_gym.race.arena import INFO_KEYS
 from raycar_gym.race.race import Field, Observations
@@ -36,7 +43,7 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, Infos]:
         """Begin episodes: everywhere, or where `options["reset_mask"]` is true."""
-        options = dict(options or {})  # wrappers read the mask from the caller's dict afterwards
+        options = checked_options(options)  # wrappers read the mask from the caller's dict later
         mask = self._checked_mask(options.pop("reset_mask", None))
         seeds = self._seeds(seed)
         self.race.reset(np.flatnonzero(mask), seeds, options)

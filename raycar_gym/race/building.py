@@ -62,10 +62,12 @@ def _check_room(settings: RaceSettings, tracks: Sequence[Track], shape: tuple[in
             raise InputError(
                 f"{track.name} is {width:.2f} m wide, too narrow for a car of {car.width:.2f} m."
             )
-        if settings.obstacles.random > (most := int(track.length / (2 * SPACING * car.length))):
-            raise InputError(f"obstacles: {track.name} has room for {most} random ones at most.")
         if cars > 1 and (cars + 1) * 1.1 * car.length > track.length:
             raise InputError(f"{track.name} is too short for a grid of {cars} cars.")
+    longest = max(tracks, key=lambda track: track.length or math.inf)
+    most = int(longest.length / (2 * SPACING * car.length))
+    if longest.is_circuit and settings.obstacles.random > most:
+        raise InputError(f"obstacles: {longest.name} has room for {most} random ones at most.")
 
 
 def _rules(settings: RaceSettings, players: int) -> np.ndarray:

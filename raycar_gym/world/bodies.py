@@ -47,7 +47,7 @@ VIEW = np.dtype(
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """All that a sensor can see in a batch of worlds. The simulation updates the arrays in place."""
+    """All that a sensor can see in a batch of worlds. The simulation updates it in place."""
 
     tracks: Sequence[Track]
     track_of: np.ndarray  # (worlds,) int32 indices into `tracks`

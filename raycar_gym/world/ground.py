@@ -15,7 +15,7 @@ class Ground:
     """Heights and friction at the nodes of a square lattice aligned with the world's axes.
 
     Node [row, col] is at `origin + spacing * (col, row)`. Each cell is two flat triangles that
-    meet on the diagonal from [row, col] to [row + 1, col + 1]. Beyond the lattice, its edge goes on.
+    meet on the diagonal from [row, col] to [row + 1, col + 1]. Past the lattice, its edge goes on.
     """
 
     height: np.ndarray  # (rows, cols) m
