@@ -29,3 +29,8 @@ def maps():
 def circuit(request, maps):
     """The map YAML of each real circuit in turn."""
     return maps / CIRCUITS[request.param]
+
+
+@pytest.fixture(params=["bullet", "numba"])
+def physics(request):
+    return request.param

@@ -1,0 +1,68 @@
+"""Every pair of options meets in some env, which must then work."""
+
+from itertools import combinations, product
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from raycar_gym import Track
+from raycar_gym.sensors.settings import BACKENDS
+from tests.driving import ring, shaped, wandering
+
+FLAT = ring(3.5, 1.0)
+WAVES = shaped(lambda x, y: 0.05 * np.sin(x), reach=6).ground
+HILLY = Track(
+    "hills",
+    FLAT.centerline,
+    FLAT.widths,
+    ground=WAVES,
+)
+CHOICES = {
+    "physics": ["bullet", "numba"],
+    "backend": BACKENDS,
+    "track": ["flat", "hilly", "both"],
+    "obstacles": [0, 1],
+    "opponents": [0, 2],
+    "cameras": [False, True],
+    "autoreset_mode": ["next_step", "same_step", "disabled"],
+    "threads": [1, 2],
+    "randomize": [False, True],
+    "action": ["throttle", "speed"],
+    "observe": [(), ("imu", "wheels", "track", "visible")],
+}
+
+
+def covering_cases():
+    """A few seeded random cases that hold every pair of values between them."""
+    chance, cases = np.random.default_rng(0), []
+    axes = [list(product([name], values)) for name, values in CHOICES.items()]
+    unmet = {pair for first, second in combinations(axes, 2) for pair in product(first, second)}
+    while unmet:
+        draws = [[axis[chance.integers(len(axis))] for axis in axes] for _ in range(100)]
+        best = max(draws, key=lambda draw: len(unmet.intersection(combinations(draw, 2))))
+        unmet.difference_update(combinations(best, 2))
+        cases.append(dict(best))
+    return cases
+
+
+@pytest.mark.parametrize("case", covering_cases(), ids=lambda case: case["backend"])
+def test_options_work_together(case):
+    track = {"flat": FLAT, "hilly": HILLY, "both": [FLAT, HILLY]}[case["track"]]
+    cameras = {"front": {"size": (16, 12)}} if case["cameras"] else {}
+    options = case | {"track": track, "cameras": cameras, "max_episode_steps": 12}
+    envs = gym.make_vec("RayCar-v0", 2, start_speed=1, beams=24, **options)
+    envs.reset(seed=0)
+    furthest, ends = 0.0, 0
+    for actions in np.abs(wandering(20, 2)) * np.float32([0.3, 1]):
+        observations, rewards, terminated, truncated, infos = envs.step(actions)
+        assert observations in envs.observation_space and np.isfinite(rewards).all()
+        ranges = 30 * (observations["vector"] if cameras else observations)[:, :24]
+        assert (ranges.min(axis=1) < 3).all() and (ranges.max(axis=1) > 1).all()
+        done = terminated | truncated
+        if case["autoreset_mode"] == "disabled" and done.any():
+            envs.reset(options={"reset_mask": done})
+        furthest, ends = max(furthest, infos["reward_terms"]["progress"].max()), ends + done.sum()
+    assert furthest > 0.03 and ends >= 2
+    assert (infos["time"] < 0.48).all()
+    envs.close()
