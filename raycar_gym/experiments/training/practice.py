@@ -9,13 +9,15 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 import raycar_gym
 from raycar_gym.drivers.agent_network import Normalisation
 from raycar_gym.experiments.training.recipe import Recipe
+from raycar_gym.experiments.training.tracks import training_tracks
 
 
 class Practice(VecEnvWrapper):
     """Normalises observations, scales rewards, and keeps a tally of how the driving goes."""
 
     def __init__(self, recipe: Recipe) -> None:
-        envs = raycar_gym.make_sb3_vec(recipe.env_id, recipe.cars, **recipe.env)
+        options = recipe.env | {"track": training_tracks(recipe)}
+        envs = raycar_gym.make_sb3_vec(recipe.env_id, recipe.cars, **options)
         self.seats = envs.get_attr("seats", 0)[0]
         self.normalisation = Normalisation.for_layout(self.seats.layout)
         self._reward_scale = recipe.reward_scale

@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, mod
 
 from raycar_gym.drivers.agent import load_agent
 from raycar_gym.drivers.registry import agent_names
+from raycar_gym.experiments.training.variety import Variety
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled, read_toml
 from raycar_gym.support.settings import Settings
@@ -83,6 +84,9 @@ class Recipe(Settings):
 
     env_id: str = "RayCarFast-v0"
     env: Options = Field(default_factory=dict)
+    variety: Annotated[tuple[Variety, ...], Field(max_length=16)] = ()
+    """More generated tracks, beside those of `env.track`."""
+
     drive_with: Options = Field(default_factory=dict)
     """Options that the finished agent asks for in place of those it was trained with."""
 

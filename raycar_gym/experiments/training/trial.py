@@ -7,12 +7,10 @@ import numpy as np
 
 from raycar_gym.drivers.agent import Agent
 from raycar_gym.experiments.training.recipe import Recipe
+from raycar_gym.experiments.training.tracks import evaluation_tracks
 from raycar_gym.support.errors import InputError
-from raycar_gym.world.loading import load_tracks
 
-HELD_OUT_SEED = 1_000_000  # the first generated track of the trial; training counts up from 0
-
-_KEPT_FROM_TRAINING = ("track", "obstacles", "opponents", "end_on_contact", "physics", "threads")
+_KEPT_FROM_TRAINING = ("obstacles", "opponents", "end_on_contact", "physics", "threads")
 _GRACE, _CRAWL = 8.0, 0.7  # after this many s, a mean speed under this many m/s fails the episode
 _CAUTION = 4  # the percent of speed that a checkpoint must gain to excuse one percent of crashes
 
@@ -22,9 +20,9 @@ class Trial:
 
     def __init__(self, recipe: Recipe, sensing: dict[str, Any]) -> None:
         kept = {name: recipe.env[name] for name in _KEPT_FROM_TRAINING if name in recipe.env}
-        options = {"track": "random"} | sensing | kept | {"laps": 1} | recipe.evaluation.env
+        options = sensing | kept | {"laps": 1} | recipe.evaluation.env
         count = recipe.evaluation.episodes
-        self.tracks = load_tracks(_held_out(options["track"], count), count)
+        self.tracks = evaluation_tracks(recipe)
         for track in self.tracks:
             if not track.is_circuit:
                 raise InputError(f"Training is scored by laps, and {track.name} is not a circuit.")
@@ -62,12 +60,3 @@ class Trial:
             stalled = (info["time"] > _GRACE) & (speeds < _CRAWL)
             driving &= ~(crashed | truncated | stalled)
         return progress, speeds, finished
-
-
-def _held_out(track: Any, count: int) -> list[Any]:
-    """The `track` option, with unseen tracks in place of each pool of generated ones."""
-    if isinstance(track, list):
-        return [spec for item in track for spec in _held_out(item, max(count // len(track), 1))]
-    if track in ("random", "hilly"):
-        return [f"{track}:{HELD_OUT_SEED + index}" for index in range(count)]
-    return [track]
