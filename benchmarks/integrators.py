@@ -49,7 +49,9 @@ def plot_drift(on_paths: Axes, on_gaps: Axes) -> None:
     lines = on_paths.plot(*reference[:, :10].transpose(2, 0, 1), color="C0")
     dots = on_paths.plot(*compiled[::4, :10].transpose(2, 0, 1), ".", color="C3")
     on_paths.legend([lines[0], dots[0]], ["PyBullet", "Numba"])
-    on_paths.set(title="Ten of them, on the bumps", xlabel="m", aspect="equal", adjustable="datalim")
+    on_paths.set(
+        title="Ten of them, on the bumps", xlabel="m", aspect="equal", adjustable="datalim"
+    )
 
 
 def plot_laps(axes: Axes) -> None:

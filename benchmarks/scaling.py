@@ -53,7 +53,9 @@ def main(name: str = "autodrome") -> None:
     rate(track, 1, 0)
     for tracks in name, "random":
         making_time(track=tracks)
-        print(f"First step of 10,240 cars on {tracks}: {first_step('RayCarFast-v0', 10_240, tracks)}")
+        print(
+            f"First step of 10,240 cars on {tracks}: {first_step('RayCarFast-v0', 10_240, tracks)}"
+        )
 
     one, pool = (rate(tracks, 1024, 2, threads=2) for tracks in (track, "random"))
     print(f"A pool of 256 tracks runs at {pool / one:.2f} of one track's speed")
@@ -61,7 +63,9 @@ def main(name: str = "autodrome") -> None:
         alone = rate(track, cars, 2, physics=physics)
         for label, opponents in ("idle", [Weaver()] * 3), ("furthest-pixel", 3):
             four = 4 * rate(track, cars // 4, 2, physics=physics, opponents=opponents)
-            print(f"{physics}, with 3 {label} opponents: a car costs {alone / four:.2f} of one alone")
+            print(
+                f"{physics}, with 3 {label} opponents: a car costs {alone / four:.2f} of one alone"
+            )
 
 
 if __name__ == "__main__":

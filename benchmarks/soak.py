@@ -67,7 +67,9 @@ class Walls:
 
     def crossed(self, track: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """Whether each straight move of a car's centre passes through a wall."""
-        start, end = ((at - self._origin[track]) / self._resolution[track] for at in (before, after))
+        start, end = (
+            (at - self._origin[track]) / self._resolution[track] for at in (before, after)
+        )
         cells = (start + (end - start) * np.array([1 / 3, 2 / 3, 1])[:, None, None]).astype(int)
         places = self._first[track] + cells[..., 1] * self._columns[track] + cells[..., 0]
         return self._cells.take(places, mode="clip").any(axis=0)

@@ -15,6 +15,7 @@ from raycar_gym.race.race import Field, Observations, Race
 from raycar_gym.race.seats import Seats
 from raycar_gym.race.state import State
 from raycar_gym.sensors.camera import Camera
+from raycar_gym.sensors.depth_row import DepthRow
 from raycar_gym.support.errors import InputError
 from raycar_gym.world.track import Track
 
@@ -63,10 +64,24 @@ class RaceAdapter:
 
     def objects(self, index: int = 0) -> "dict[str, Object]":
         """The cars and obstacles of an env as they stand now, for questions of visibility."""
-        self.race.check_begun()
-        if index not in range(self.race.worlds):
-            raise InputError(f"index must be from 0 to {self.race.worlds - 1}, not {index!r}.")
+        self._check_index(index, self.race.worlds)
         return self.race.observer.lookout.objects(self.race.observer.views_in(index))
+
+    def scan_points(self, index: int = 0) -> np.ndarray:
+        """(B, 3) the world point at which each beam or pixel of one observation ends."""
+        from raycar_gym.viewer.moment import capture
+
+        self._check_index(index, self.seats.count)
+        return capture(self.race, index).ends
+
+    def scan_ids(self, index: int = 0) -> np.ndarray:
+        """(B,) what each pixel of a depth row shows: 0 nothing, 1 ground, 2 wall, 3 + k body k."""
+        self._check_index(index, self.seats.count)
+        row = self.race.observer.scanner
+        if not isinstance(row, DepthRow):
+            raise InputError(f"Only backend='depth_row' has ids, not {self.settings.backend!r}.")
+        row.scan(self.race.observer.look(index)[0])
+        return row.ids[0]
 
     def get_state(self) -> State:
         """A snapshot from which `set_state` repeats the future."""
@@ -81,7 +96,13 @@ class RaceAdapter:
 
     def overlay_scan(self, camera: str, index: int = 0) -> np.ndarray:
         """A camera's colour picture from env `index`, with the scan's points drawn on it."""
+        self._check_index(index, self.seats.count)
         return self.rendering.overlay_scan(camera, index)
+
+    def _check_index(self, index: int, count: int) -> None:
+        self.race.check_begun()
+        if index not in range(count):
+            raise InputError(f"index must be from 0 to {count - 1}, not {index!r}.")
 
     def _release(self) -> None:
         self.rendering.close()

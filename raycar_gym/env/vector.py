@@ -47,7 +47,7 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         mask = self._checked_mask(options.pop("reset_mask", None))
         seeds = self._seeds(seed)
         self.race.reset(np.flatnonzero(mask), seeds, options)
-        super().reset(seed=seeds and seeds[0])
+        super().reset(seed=seeds[0] if seeds else None)
         if self.render_mode == "human":
             self.render()
         return self.race.observe(), self._infos(self.race.reports(), mask)

@@ -1,12 +1,6 @@
 """Ranges from poses on an occupancy grid. It knows nothing of cars."""
 
-from raycar_gym.support.lazy import exports
+import lazy_loader
 
-_HOMES = {
-    "METHODS": "raycar_gym.rays.methods",
-    "Caster": "raycar_gym.rays.caster",
-    "make_caster": "raycar_gym.rays.methods",
-}
-
-__all__ = list(_HOMES)
-__getattr__ = exports(__name__, _HOMES)
+# The public names are listed in __init__.pyi, and each loads its module on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -101,6 +101,23 @@ def test_which_backends_see_a_hill(options, sees_slope):
     assert scan(env, (0, 0.1, 0))[0] == pytest.approx(4 if sees_slope else 8, abs=0.02)
 
 
+def test_an_env_tells_what_each_pixel_shows_and_where():
+    box = {"x": 2, "y": 1, "size": (0.4, 0.4, 0.3)}
+    envs = gym.make_vec("RayCarDepth-v0", 2, track=ROOM, obstacles=[box], opponents=1)
+    envs.reset(options={"pose": [[(0, 0, 3), (2, -1, 0)], [(0, 0, 0), (2, -1, 0)]]})
+    assert set(envs.scan_ids(0)) == {2}
+    ids, (x, y, _) = envs.scan_ids(1), envs.scan_points(1).T
+    assert np.arctan2(y, x) == pytest.approx(envs.scan_angles, abs=1e-5)
+    assert set(ids) == {2, 4, 5}
+    assert np.maximum(abs(x) / 4, abs(y) / 3)[ids == 2] == pytest.approx(1, abs=1e-3)
+    assert np.maximum(abs(x - 2) / 0.29, abs(y + 1) / 0.155)[ids == 4] == pytest.approx(1, abs=0.01)
+    assert np.maximum(abs(x - 2), abs(y - 1))[ids == 5] == pytest.approx(0.2, abs=1e-3)
+    with pytest.raises(InputError, match="from 0 to 1"):
+        envs.scan_points(2)
+    with pytest.raises(InputError, match="depth_row"):
+        make("numba", ROOM).scan_ids()
+
+
 def test_a_row_is_held_between_refreshes():
     env = make("numba", ROOM, speed=1, backend="depth_row", beams=4, depth={"refresh_hz": 5})
     changes = np.diff(play(env, np.zeros((15, 2)))[:, 1]) != 0

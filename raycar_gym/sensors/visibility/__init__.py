@@ -1,14 +1,6 @@
 """Who can see what, in 3D. docs/visibility.md is the guide."""
 
-from raycar_gym.support.lazy import exports
+import lazy_loader
 
-_HOMES = {
-    "Object": "raycar_gym.sensors.visibility.things",
-    "OrientedPoint": "raycar_gym.sensors.visibility.things",
-    "Point": "raycar_gym.sensors.visibility.things",
-    "Sight": "raycar_gym.sensors.visibility.settings",
-    "VisibleRegion": "raycar_gym.sensors.visibility.region",
-}
-
-__all__ = list(_HOMES)
-__getattr__ = exports(__name__, _HOMES)
+# The public names are listed in __init__.pyi, and each loads its module on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
