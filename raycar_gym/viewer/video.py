@@ -6,10 +6,10 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
-from PIL import GifImagePlugin, Image
 
 from raycar_gym.support.errors import InputError, UnavailableError, choose, require
 from raycar_gym.support.files import PathLike, atomic_path
+from raycar_gym.viewer.gif import write_gif
 
 _FASTEST_GIF = 50  # frames a second; browsers slow down any that claims more
 
@@ -26,7 +26,8 @@ def save_video(frames: Iterable[np.ndarray], path: PathLike, rate: float) -> Non
     """Write (height, width, 3) uint8 frames, `rate` a second. On failure an old file is kept."""
     target = check_video_path(path)
     is_gif = target.suffix.lower() == ".gif"
-    if not 0.01 <= rate <= (fastest := _FASTEST_GIF if is_gif else 1000):
+    fastest = _FASTEST_GIF if is_gif else 1000
+    if not 0.01 <= rate <= fastest:
         raise InputError(
             f"A {target.suffix} has from 0.01 to {fastest} frames a second, not {rate}."
         )
@@ -35,7 +36,7 @@ def save_video(frames: Iterable[np.ndarray], path: PathLike, rate: float) -> Non
         raise InputError("A video needs at least one frame.")
     with atomic_path(target) as scratch:
         if is_gif:
-            _write_gif(chain([first], rest), scratch, rate)
+            write_gif(chain([first], rest), scratch, rate)
         else:
             _write_mp4(chain([first], rest), scratch, rate, first.shape)
 
@@ -50,20 +51,6 @@ def _checked(frames: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
                 f"{frame.dtype} of shape {frame.shape}."
             )
         yield frame
-
-
-def _write_gif(frames: Iterable[np.ndarray], path: Path, rate: float) -> None:
-    with path.open("wb") as file:
-        for count, frame in enumerate(frames):
-            picture = Image.fromarray(frame).quantize(method=Image.Quantize.FASTOCTREE)
-            if count == 0:
-                file.writelines(GifImagePlugin.getheader(picture.copy(), info={"loop": 0})[0])
-            # Delays are whole hundredths of a second. Rounding the clock keeps them from drifting.
-            delay = 10 * (round(100 * (count + 1) / rate) - round(100 * count / rate))
-            file.writelines(
-                GifImagePlugin.getdata(picture, duration=delay, include_color_table=True)
-            )
-        file.write(b";")
 
 
 def _write_mp4(
