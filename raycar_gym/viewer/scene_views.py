@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from raycar_gym.gl.mesh import quad_triangles, unit
 from raycar_gym.gl.solids import SQUARE
@@ -19,6 +20,7 @@ _BEHIND = 2.3
 _ABOVE = 1.35
 _LAG = 1.6  # of travel, in which it makes up most of a turn or a climb
 _JUMP = 8.0  # between two pictures, beyond which the car has been placed anew
+_TILT = 0.7  # the share of the car's rise or fall in the picture that the camera follows
 
 
 class ScanRays(NamedTuple):
@@ -103,7 +105,11 @@ class ChaseView(_SceneView):
         x, y = place[:2] - _BEHIND * length * np.array([np.cos(self._yaw), np.sin(self._yaw)])
         ground = float(track.ground.height_at(np.array([x, y]))) if track.ground else 0.0
         height = max(self._level + _ABOVE * length, ground + 1.2 * track.wall_height)
-        return level_views(np.array([(x, y, self._yaw)]), height)
+        # It tilts, so that the car stays in the picture when a hill lifts one above the other.
+        tilt = np.arctan2(height - place[2], _BEHIND * length) - np.arctan2(_ABOVE, _BEHIND)
+        eye = level_views(np.array([(x, y, self._yaw)]), height)
+        eye["rotation"] = Rotation.from_euler("ZY", (self._yaw, _TILT * tilt)).as_matrix()
+        return eye
 
     def _marks(self, scan: ScanRays, eye: np.void) -> np.ndarray:
         marks = [_fan(scan), super()._marks(scan, eye)]

@@ -52,6 +52,16 @@ def test_a_scan_with_no_hits_can_be_drawn(scene):
     np.testing.assert_array_equal(view.render(scan=scan), view.render())
 
 
+@pytest.mark.parametrize("climb", [-0.4, 0.4])
+def test_the_chase_keeps_the_whole_car_in_sight_on_a_slope(scene, climb):
+    view = ChaseView(scene, SIZE)
+    for x in np.arange(0, 3, 0.3):
+        scene.bodies["position"] = x, 0, 2 + climb * x
+        picture = view.render()
+    rows = np.nonzero(abs(picture - np.array((15, 105, 245))).max(axis=-1) < 40)[0]
+    assert rows.min() > 200 and rows.max() < 340
+
+
 def test_the_chase_swings_after_a_turn_but_cuts_after_a_jump(scene):
     def gap_to_a_fresh_view():
         return abs(view.render().astype(int) - ChaseView(scene, SIZE).render()).mean()
