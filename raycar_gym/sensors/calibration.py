@@ -72,6 +72,8 @@ def load_lens(
 
 
 def _entries(text: str) -> Entries:
+    if not text.strip():
+        raise InputError("It is empty.")
     spaced = text.replace("\xa0", " ").expandtabs(2)
     try:
         pairs = _parse(re.sub(r"(?m)^ *//.*", "", spaced).strip())  # OpenCV's JSON has comments

@@ -109,8 +109,9 @@ def test_camera_settings_take_a_file_at_any_resolution(saved):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "no named entries"),
-        ("[" * 5000, "nested"),
+        ("", "empty"),
+        ("520, 500", "no named entries"),
+        ("[" * 1000, "nested"),
         (ROS[:150], "cannot be parsed"),
         ("<opencv_storage><K>", "cannot be parsed"),
         ('{"K": [1, 2', "cannot be parsed"),
