@@ -127,6 +127,6 @@ def _report(solo: "Solo") -> None:
     place = f" in place {info['place']}" if solo.env.unwrapped.race.cars > 1 else ""
     x, y, yaw = info["pose"]
     out.print(
-        f"{ending}{place} after {info['time']:.2f} s and {info['distance']:.2f} m, "
-        f"at the pose ({x:.2f}, {y:.2f}, {yaw:.2f})"
+        f"{ending}{place} after {info['time']:.2f} s and {info['distance']:z.2f} m, "
+        f"at the pose ({x:z.2f}, {y:z.2f}, {yaw:z.2f})"
     )

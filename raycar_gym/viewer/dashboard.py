@@ -44,7 +44,7 @@ def readings(moment: Moment, cars: int, laps: int | None) -> list[tuple[str, str
     report, lap = moment.report, f"{moment.report['lap'] + 1 - moment.report['finished']}"
     label = f"lap {lap}/{laps}" if laps else f"lap {lap}"
     lines = [
-        ("speed", f"{round(report['speed'], 1) + 0:.1f} m/s"),
+        ("speed", f"{report['speed']:z.1f} m/s"),
         (label if moment.track.is_circuit else "time", f"{moment.lap_clock:.2f} s"),
     ]
     if report["lap"]:
