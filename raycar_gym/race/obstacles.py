@@ -72,7 +72,8 @@ def draw_place(
     lap = courses.laps[track]
     if lap.length == 0:
         place = courses.points[lap.first + index_below(stream, lap.count)]
-        x, y = np.float64(place.x), np.float64(place.y)
+        x: float = np.float64(place.x)
+        y: float = np.float64(place.y)
         return x, y, np.float64(place.yaw), has_room(arena, track, x, y, size + gap)
 
     station = uniform(stream, first, last)

@@ -118,7 +118,7 @@ class RaceSettings(SeatSettings):
     cameras: dict[str, CameraSettings] = Field({}, max_length=16)
 
     physics: Literal["bullet", "numba"] = "bullet"
-    car: CarSettings = Field("f1tenth", validate_default=True)  # type: ignore[assignment]
+    car: CarSettings = Field("f1tenth", validate_default=True)
     control_hz: float = Field(25.0, ge=1, le=10_000)
     physics_hz: float | None = Field(None, ge=_COARSEST_PHYSICS_HZ, le=100_000)
     randomize: RandomizeSettings = RandomizeSettings()

@@ -24,6 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # All of fast-math but the promise that no value is NaN or infinite, which users' input can break.
 _FAST_MATH = {"contract", "arcp", "nsz", "afn", "reassoc"}
+_CONFIG: Any = numba.config  # its attributes are made at run time
 _PACKAGE = Path(__file__).resolve().parents[1]
 _IMPORT = re.compile(r"^from raycar_gym\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -56,7 +57,7 @@ def bind(function: Callable[..., Any], *arguments: Any, more: tuple = ()) -> Cal
     That look-up takes microseconds for a tuple of arrays. Nothing checks the later arguments
     either: they must have exactly the types of the examples in `more`.
     """
-    if not numba.config.DISABLE_JIT:
+    if not _CONFIG.DISABLE_JIT:
         signature = tuple(map(numba.typeof, (*arguments, *more)))
         function = function.compile(signature)  # type: ignore[attr-defined]
     return partial(function, *arguments)
@@ -64,8 +65,8 @@ def bind(function: Callable[..., Any], *arguments: Any, more: tuple = ()) -> Cal
 
 def _compile(function: Function, **options: bool) -> Function:
     jit = partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    dispatcher = jit(no_cfunc_wrapper=True, **options)(function)
-    if not numba.config.DISABLE_JIT:
+    dispatcher: Any = jit(no_cfunc_wrapper=True, **options)(function)
+    if not _CONFIG.DISABLE_JIT:
         dispatcher._cache = _ContentCache(function)
     return cast(Function, dispatcher)
 
@@ -103,7 +104,7 @@ class _ContentCache(caching.NullCache):
                 str(signature),
                 codegen.magic_tuple(),
                 numba.__version__,
-                numba.config.BOUNDSCHECK,
+                _CONFIG.BOUNDSCHECK,
                 sys.version,
             ]
         )
