@@ -8,7 +8,7 @@ demo: .venv/core
 	$(BIN)/raycar demo
 
 test: .venv/dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 check: .venv/dev
 	$(BIN)/ruff check .

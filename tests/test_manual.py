@@ -1,0 +1,63 @@
+"""The README's snippets, the manual's, and the examples all run."""
+
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import raycar_gym
+from raycar_gym.cli.app import main
+
+PROJECT = Path(__file__).parents[1]
+README = PROJECT / "README.md"
+PAGES = [README, *sorted(PROJECT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def users_folder(tmp_path, monkeypatch):
+    """A folder with the files that the manual supposes a reader to have."""
+    monkeypatch.chdir(tmp_path)
+    raycar_gym.save_track(raycar_gym.load_track("speedway"), tmp_path)
+    Path("speedway_map.yaml").rename("lab.yaml")
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_a_pages_python_runs(page):
+    names = {"__name__": "manual"}
+    if page != README:
+        names |= {"gym": gym, "np": np, "raycar_gym": raycar_gym}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+
+
+@pytest.mark.parametrize("line", re.findall("^raycar (.*)", "".join(blocks(README, "sh")), re.M))
+def test_the_readmes_commands_run(line, capsys):
+    with pytest.raises(SystemExit) as ending:
+        main(shlex.split(line, comments=True))
+    assert ending.value.code == 0 and capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_self_play_improves(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["self_play.py", "30"])
+    runpy.run_path(str(PROJECT / "examples/self_play.py"), run_name="__main__")
+    returns = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
+    assert np.mean(returns[-10:]) > np.mean(returns[:5]) + 10
