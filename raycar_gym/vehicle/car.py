@@ -143,7 +143,8 @@ def load_car(spec: object = "f1tenth") -> CarSettings:
     path = Path(spec)
     if str(spec) in car_presets() or not (path.suffix or path.is_file() or len(path.parts) > 1):
         return _from_changes({"base": str(spec)})
-    changes = read_toml(path)
+    if not (changes := read_toml(path)):
+        raise InputError(f"{path} is empty.")
     try:
         return _from_changes(changes)
     except InputError as error:
@@ -151,7 +152,7 @@ def load_car(spec: object = "f1tenth") -> CarSettings:
 
 
 def _from_changes(changes: dict[str, Any]) -> CarSettings:
-    if (version := changes.pop("format", FORMAT)) != FORMAT:
+    if str(version := changes.pop("format", FORMAT)) != str(FORMAT):
         raise InputError(f"This car has format {version!r}; this version reads format {FORMAT}.")
     base = choose("car", changes.pop("base", "f1tenth"), car_presets())
     return CarSettings(**read_toml(_PRESETS / f"{base}.toml") | changes)

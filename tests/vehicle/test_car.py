@@ -38,6 +38,12 @@ def test_a_file_gives_only_what_differs_from_its_base(tmp_path, encoding):
     assert load_car(path) == load_car("buggy").replace(drive="rear")
 
 
+def test_an_empty_file_is_not_taken_for_the_default_car(tmp_path):
+    (tmp_path / "mine.toml").touch()
+    with pytest.raises(InputError, match="is empty"):
+        load_car(tmp_path / "mine.toml")
+
+
 @pytest.mark.parametrize(
     ("car", "cause"),
     [
