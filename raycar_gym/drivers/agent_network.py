@@ -36,7 +36,7 @@ class Normalisation(NamedTuple):
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         """(N, D) to (N, D) float32."""
-        inputs = np.array(observations, np.float32)
+        inputs = np.array(observations, np.float32, order="C")
         scan = inputs[..., : len(self.floor)]
         scan[:] = np.log(scan + self.floor)
         inputs *= self.scale

@@ -38,7 +38,9 @@ def export_onnx(agent: Agent, path: PathLike) -> float:
 
 def _model(agent: Agent) -> Any:
     onnx = require("onnx", "export")
-    helper, nodes, constants = onnx.helper, [], []
+    helper = onnx.helper
+    nodes: list[Any] = []
+    constants: list[Any] = []
 
     def constant(values: Any, dtype: type = np.float32) -> str:
         name = f"constant{len(constants)}"

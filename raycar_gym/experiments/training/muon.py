@@ -23,7 +23,7 @@ class Muon(torch.optim.Adam):
         super().__init__(parameters, lr=lr, eps=eps, fused=True)
 
     @torch.no_grad()
-    def step(self, closure: Any = None) -> None:
+    def step(self, closure: Any = None) -> Any:
         (group,) = self.param_groups
         decay = group["betas"][0]
         for weight in group["params"]:
@@ -34,7 +34,7 @@ class Muon(torch.optim.Adam):
             size = group["lr"] * _ADAM_STEP_SIZE * math.sqrt(max(weight.shape))
             weight.sub_(orthogonalise(weight.grad.lerp(momentum, decay)), alpha=size)
             weight.grad = None  # so that Adam passes over it
-        super().step(closure)
+        return super().step(closure)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Adam's version expects a step count beside every momentum.

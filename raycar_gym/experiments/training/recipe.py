@@ -122,7 +122,9 @@ def load_recipe(spec: PathLike = "ppo", **changes: Any) -> Recipe:
     """The recipe with a built-in name, a shipped agent's name, or a path. Tables in `changes`
     are merged into its own."""
     path = _find(str(spec))
-    values = _merge(_anchor_paths(read_toml(path), path.parent), _anchor_paths(changes, Path()))
+    if not (written := read_toml(path)):
+        raise InputError(f"The recipe {path} is empty.")
+    values = _merge(_anchor_paths(written, path.parent), _anchor_paths(changes, Path()))
     if isinstance(values.get("start_from"), str):
         parent = load_agent(values["start_from"])
         inherited = {name: parent.recipe[name] for name in INHERITED if name in parent.recipe}

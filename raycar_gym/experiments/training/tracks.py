@@ -19,12 +19,12 @@ def training_tracks(recipe: Recipe) -> list[Track]:
 
 def evaluation_tracks(recipe: Recipe) -> list[Track]:
     """About one for each episode: the same mix as in training, with unseen generated tracks."""
-    episodes = recipe.evaluation.episodes
     if "track" in recipe.evaluation.env:
-        return load_tracks(_held_out(recipe.evaluation.env["track"], episodes), episodes)
+        recipe = recipe.replace(env={"track": recipe.evaluation.env["track"]}, variety=())
+    episodes = recipe.evaluation.episodes
     option, pool_size = _track_option(recipe), _pool_size(recipe)
     trained_on = len(_held_out(option, pool_size)) + sum(pool.count for pool in recipe.variety)
-    share = episodes / trained_on
+    share = episodes / max(trained_on, 1)
     tracks = load_tracks(_held_out(option, max(round(pool_size * share), 1)), episodes)
     return tracks + _varied(recipe, HELD_OUT_SEED, share)
 

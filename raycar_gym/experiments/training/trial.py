@@ -21,8 +21,8 @@ class Trial:
     def __init__(self, recipe: Recipe, sensing: dict[str, Any]) -> None:
         kept = {name: recipe.env[name] for name in _KEPT_FROM_TRAINING if name in recipe.env}
         options = sensing | kept | {"laps": 1} | recipe.evaluation.env
-        count = recipe.evaluation.episodes
         self.tracks = evaluation_tracks(recipe)
+        count = max(recipe.evaluation.episodes, len(self.tracks))
         for track in self.tracks:
             if not track.is_circuit:
                 raise InputError(f"Training is scored by laps, and {track.name} is not a circuit.")

@@ -1,0 +1,75 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from raycar_gym.cli.app import main
+
+RECIPE = """
+steps = 1024
+cars = 8
+hidden = [8]
+ppo.n_steps = 32
+env.track = "meadow"
+evaluation = { every = 256, episodes = 1, env.max_episode_steps = 10 }
+"""
+
+
+@pytest.fixture
+def raycar(capsys, tmp_path, monkeypatch):
+    """Runs the command in a folder with a small recipe. Gives its exit code and all it printed."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "small.toml").write_text(RECIPE)
+
+    def run(command):
+        with pytest.raises(SystemExit) as stop:
+            main(command.split())
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.mark.parametrize("blow", [signal.SIGTERM, signal.SIGKILL])
+def test_a_killed_run_resumes_and_its_agent_exports(raycar, blow, tmp_path):
+    command = [sys.executable, "-m", "raycar_gym", "train", "small.toml", "--out", "run"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if line.startswith("256 steps"))
+        process.send_signal(blow)
+        last_words = process.stderr.read()
+    assert process.returncode == (130 if blow == signal.SIGTERM else -blow)
+    assert ("raycar train --resume --out run" in last_words) == (blow == signal.SIGTERM)
+
+    code, printed = raycar("train --resume --out run")
+    assert code == 0
+    assert "\n256 steps" not in printed
+    rounds = json.loads((tmp_path / "run/history.json").read_text())["rounds"]
+    assert [row["steps"] for row in rounds] == [0, 256, 512, 768, 1024]
+    assert raycar("export run --out car.onnx")[0] == 0
+    assert (tmp_path / "car.onnx").exists()
+
+    code, printed = raycar("train small.toml --seed 5 --resume --out run")
+    assert code == 1
+    assert "another recipe" in printed
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("train nothing.toml", "no file nothing.toml"),
+        ("train pop", "Did you mean 'ppo'"),
+        ("train --resume", "no checkpoint to resume"),
+        ("train --steps 0", "steps: should be greater"),
+        ("train small.toml --track nowhere.yaml", "nowhere.yaml"),
+        ("train small.toml --out small.toml", "overwrite"),
+        ("train fine-tune", "--start-from"),
+        ("export furthest-pixel", "Unknown agent"),
+        ("export ppo-lidar --out small.toml", "must end in .onnx"),
+    ],
+)
+def test_a_mistake_gets_one_error_and_leaves_nothing(raycar, command, cause, tmp_path):
+    code, printed = raycar(command)
+    assert code == 1
+    assert cause in printed
+    assert [path.name for path in tmp_path.iterdir()] == ["small.toml"]

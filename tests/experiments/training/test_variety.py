@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from raycar_gym import InputError, generate_track
+from raycar_gym.experiments.training.recipe import load_recipe
+from raycar_gym.experiments.training.tracks import evaluation_tracks, training_tracks
+from raycar_gym.experiments.training.variety import Variety
+
+
+def test_scale_changes_the_length_and_the_width_alike():
+    plain, scaled = generate_track(3, length=30), Variety(count=1, length=30, scale=2).track(3)
+    assert scaled.length == pytest.approx(2 * plain.length, rel=0.01)
+    assert scaled.widths.mean() == pytest.approx(2 * plain.widths.mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cluttered_track_has_pillars_and_a_way_round_for_the_car(seed):
+    hall = {"count": 1, "style": "hall", "length": 30, "scale": 1.3}
+    bare = Variety(**hall).track(seed).grid
+    grid = Variety(**hall, pillars=1, roughness=0.15).track(seed).grid
+    assert (grid.occupied >= bare.occupied).all()
+    assert ndimage.label(grid.occupied)[1] > ndimage.label(bare.occupied)[1] == 2
+
+    # Were the road blocked, the infield would join the outside once walls grow by the car's size.
+    grown, _ = ndimage.label(ndimage.distance_transform_edt(~grid.occupied) * grid.resolution < 0.3)
+    assert len(np.unique(grown[bare.occupied])) == 2
+
+
+def test_evaluation_has_the_mix_of_training_and_none_of_its_tracks():
+    recipe = load_recipe(
+        env={"pool_size": 2}, variety=[{"count": 4, "length": 20}], evaluation={"episodes": 3}
+    )
+    trained, tried = training_tracks(recipe), evaluation_tracks(recipe)
+    kinds = [[track.name.split(":")[0] for track in tracks] for tracks in (trained, tried)]
+    assert kinds == [["random"] * 2 + ["variety"] * 4, ["random"] + ["variety"] * 2]
+    assert len({track.length for track in trained + tried}) == 9
+
+
+def test_ones_own_track_is_evaluated_as_it_is():
+    recipe = load_recipe(env={"track": ["meadow"]})
+    assert [track.name for track in evaluation_tracks(recipe)] == ["meadow"]
+
+
+def test_a_recipe_may_name_the_tracks_of_its_evaluation():
+    recipe = load_recipe(evaluation={"episodes": 2, "env": {"track": ["random", "meadow"]}})
+    assert {track.name for track in evaluation_tracks(recipe)} >= {"random:1000000", "meadow"}
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [({"scale": [1, 50]}, "scale must lie"), ({"pilars": 1}, "Did you mean 'pillars'")],
+)
+def test_a_mistake_is_named(table, cause):
+    with pytest.raises(InputError, match=cause):
+        load_recipe(variety=[{"count": 1} | table])
