@@ -51,15 +51,15 @@ def evaluate(
     ]
     tracks = track or ["meadow"]
     field = options.field(opponents, allow_pickle)
-    given = options.env_options(
-        assignments, backend=backend, physics=physics, car=car, laps=laps, opponents=field
-    )
+    view = options.check_video(video, view)
+    flags = {"backend": backend, "physics": physics, "car": car, "laps": laps, "opponents": field}
+    filming = {"view": view, "render_mode": "rgb_array"} if video else {}
+    given = options.env_options(assignments, **flags, **filming)
     if plot:
         from raycar_gym.viewer.plots import check_plot
 
         options.check_output(plot)
         check_plot(plot, len(drivers) * len(tracks))
-    view = options.check_video(video, view)
 
     with progress("Episodes", len(drivers) * len(tracks) * episodes) as advance:
         scores = evaluation.evaluate(
