@@ -30,18 +30,18 @@ class Style(NamedTuple):
     """How it drives. Lengths are in car lengths, and accelerations in shares of the tyres' grip."""
 
     margin: float = 0.3  # between the car's side and the walls
-    cornering: float = 0.88
-    braking: float = 0.65  # share of what cornering leaves
+    cornering: float = 0.92
+    braking: float = 0.8  # share of what cornering leaves
     preview: float = 0.08  # s by which steering leads the line's curvature
-    speed_preview: float = 0.1  # s
-    settle: float = 1.2  # an error dies away over this distance at rest
-    settle_per_speed: float = 2.0  # and this much more at top speed
+    speed_preview: float = 0.08  # s
+    settle: float = 0.6  # an error dies away over this distance at rest
+    settle_per_speed: float = 1.1  # and this much more at top speed
     damping: float = 1.0
     yaw_damping: float = 0.3  # share of a missing yaw rate that is steered for again
     countersteer: float = 0.3  # rad of steering per rad of slide
     steering_grip: float = 1.2  # never steer for more than this
     pedal_grip: float = 1.05  # the friction circle that the pedal keeps within
-    caution: float = 0.1  # share of the speed given up per car length off the line
+    caution: float = 1.5  # how much it slows per squared length, or radian, off the line
 
 
 class Raceline(LineFollower):
@@ -84,7 +84,7 @@ def _drive(
         steering = _steer(cockpit, style, motion, bend, offset, heading_error)
 
         speed = speed_at(line, along + style.speed_preview * waypoints_per_second)
-        speed /= 1 + style.caution * abs(offset) / cockpit.length
+        speed /= 1 + style.caution * ((offset / cockpit.length) ** 2 + heading_error**2)
         # Tyres that are busy turning have less grip left for the pedal.
         turning = motion.forward * motion.yaw_rate / cockpit.grip
         spare = math.sqrt(max(style.pedal_grip**2 - turning**2, 0.04)) * cockpit.grip
@@ -114,4 +114,5 @@ def _steer(
     sharpest = style.steering_grip * cockpit.grip / speed**2
     curvature = clamp(curvature, -sharpest, sharpest)
     curvature += style.yaw_damping * (curvature - motion.yaw_rate / speed)
-    return steering_for(cockpit, curvature) + style.countersteer * slide
+    rear_slide = slide - motion.yaw_rate * cockpit.wheelbase / 2 / speed
+    return steering_for(cockpit, curvature) + style.countersteer * rear_slide

@@ -82,23 +82,29 @@ def _room(
 def _shift(line: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
     """The sideways moves within bounds that leave the least bending, by a log-barrier method."""
     from scipy import sparse
-    from scipy.sparse.linalg import spsolve
+    from scipy.linalg import solveh_banded
 
     count, step, bend = len(line), loop.steps(line).mean(), loop.curvature(line)
     # Moving left by n adds n'' + k^2 n to the curvature k and takes k n from each metre's length,
     # so k sqrt(ds), whose squares sum to the bending, grows by n'' + k^2 n / 2. Here n is in steps.
     beside = sparse.diags([1.0] * 4, [1 - count, -1, 1, count - 1], (count, count))
     jacobian = (beside + sparse.diags((bend * step) ** 2 / 2 - 2)).tocsc()
+    # Taken from both ends by turns, neighbours round the loop stay close: the matrix is banded.
+    order = np.argsort(np.minimum(np.arange(count), count - 0.5 - np.arange(count)))
+    jacobian = jacobian[:, order]
     hessian, slope = jacobian.T @ jacobian, jacobian.T @ (bend * step)
-    lowest, highest = lowest / step - 1e-3, highest / step + 1e-3
+    bands = np.array([np.pad(hessian.diagonal(k), (0, k)) for k in range(5)])
+    diagonal = bands[0].copy()
+    lowest, highest = lowest[order] / step - 1e-3, highest[order] / step + 1e-3
     shift = (lowest + highest) / 2
     for barrier in np.geomspace(1e-3, 1e-10, 24):
         below, above = shift - lowest, highest - shift
         gradient = hessian @ shift + slope + barrier * (1 / above - 1 / below)
-        move = -spsolve(hessian + sparse.diags(barrier * (above**-2 + below**-2)), gradient)
+        bands[0] = diagonal + barrier * (above**-2 + below**-2)
+        move = -solveh_banded(bands, gradient, lower=True)
         used = np.maximum(move / above, -move / below).max()
         shift += move * 0.9 / max(used, 0.9)
-    return shift * step
+    return shift[np.argsort(order)] * step
 
 
 def _respace(line: np.ndarray) -> np.ndarray:
