@@ -10,6 +10,7 @@ from raycar_gym.race.seats import Seats
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import inline
 from raycar_gym.support.vectors import clamp
+from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED
 from raycar_gym.vehicle.car import GRAVITY
 
 _YAW_RATE_SCALE = 10.0  # rad/s
@@ -42,6 +43,8 @@ class Motion(NamedTuple):
 class RuleDriver(Driver):
     """A driver whose rule is a kernel. It works in either action mode, and with any car."""
 
+    aims: np.ndarray
+
     def start(self, seats: Seats) -> None:
         car, layout = seats.car, seats.layout
         figures = (
@@ -66,6 +69,7 @@ class RuleDriver(Driver):
         )
         self._angles = np.array(layout.scan_angles, np.float64)
         self._size = layout.size
+        self.aims = np.full(seats.count, np.nan)
 
     def act(self, observations: Any) -> np.ndarray:
         if not hasattr(self, "_cockpit"):
@@ -78,10 +82,11 @@ class RuleDriver(Driver):
                 f"{self.name} needs observations shaped (cars, {self._size}), not {rows.shape}."
             )
         actions = np.empty((len(rows), 2), np.float32)
-        self._decide(rows, actions)
+        aims = self.aims if len(rows) == len(self.aims) else np.empty(len(rows))
+        self._decide(rows, actions, aims)
         return actions
 
-    def _decide(self, observations: np.ndarray, actions: np.ndarray) -> None:
+    def _decide(self, observations: np.ndarray, actions: np.ndarray, aims: np.ndarray) -> None:
         raise NotImplementedError
 
 
@@ -117,9 +122,9 @@ def command(
     if cockpit.commands_speed:
         pedal = (motion.forward + change) / cockpit.top_speed
     else:
-        is_braking = change * motion.forward < 0
-        pedal = (
-            change / response / (cockpit.max_braking if is_braking else cockpit.max_acceleration)
-        )
+        most = cockpit.max_acceleration
+        if change * motion.forward < 0:
+            most = cockpit.max_braking * clamp(abs(motion.forward) / BRAKE_FADE_SPEED, 0.3, 1.0)
+        pedal = change / response / most
     out[0] = clamp(steering / cockpit.max_steer, -1.0, 1.0)
     out[1] = clamp(pedal, -1.0, 1.0)

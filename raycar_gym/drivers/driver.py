@@ -25,6 +25,12 @@ class Driver:
     An env's saved state includes the memory of its opponents.
     """
 
+    aims: np.ndarray | None = None
+    """(N,) the bearing in the scan that each car last steered for, or NaN. Views mark it.
+
+    It is optional, and changed in place after `start`.
+    """
+
     def start(self, seats: Any) -> None:
         """Get ready to drive the cars of `env.unwrapped.seats`, or refuse with an `InputError`."""
 

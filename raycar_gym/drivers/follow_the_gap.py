@@ -28,13 +28,17 @@ class FollowTheGap(RuleDriver):
 
     name = "follow-the-gap"
 
-    def _decide(self, observations: np.ndarray, actions: np.ndarray) -> None:
-        _drive(self._cockpit, self._angles, observations, actions)
+    def _decide(self, observations: np.ndarray, actions: np.ndarray, aims: np.ndarray) -> None:
+        _drive(self._cockpit, self._angles, observations, actions, aims)
 
 
 @kernel
 def _drive(
-    cockpit: Cockpit, angles: np.ndarray, observations: np.ndarray, actions: np.ndarray
+    cockpit: Cockpit,
+    angles: np.ndarray,
+    observations: np.ndarray,
+    actions: np.ndarray,
+    aims: np.ndarray,
 ) -> None:
     first, stop = 0, len(angles)
     while first < stop - 1 and angles[first] < -_AHEAD:
@@ -50,6 +54,7 @@ def _drive(
             cornering_speed(_CORNERING * cockpit.grip, curvature),
             math.sqrt(2 * _BRAKING * cockpit.grip * scan[middle] * cockpit.max_range),
         )
+        aims[car] = bearing
         motion = read_motion(cockpit, observations[car])
         steering = steering_for(cockpit, curvature)
         command(cockpit, motion, steering, speed, _CORNERING * cockpit.grip, actions[car])

@@ -18,13 +18,17 @@ from raycar_gym.drivers.cockpit import (
 from raycar_gym.drivers.free_space import (
     BEARINGS,
     DIRECTIONS,
+    Scratch,
     beams_by_direction,
-    gather,
+    least_of,
+    make_scratch,
+    read_scan,
     room_on_arc,
     widen,
 )
 from raycar_gym.race.seats import Seats
-from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.jit import bind, inline, kernel
+from raycar_gym.support.lanes import WIDTH, load, spread, store, where
 from raycar_gym.support.vectors import clamp
 
 DEPTH_ROW: Mapping[str, Any] = {
@@ -50,6 +54,11 @@ class Style(NamedTuple):
     horizon: float = 16.0  # further is no better
     turn_cost: float = 0.2  # per rad^2 between a direction and the turn that it is in
     commitment: float = 1.0  # rad of that turn per rad of steering
+    edge_worth: float = 0.3  # share added per length of a depth edge, behind which the road may go
+    least_edge: float = 1.0  # a smaller step in depth hides nothing
+    deepest_edge: float = 6.0  # and a larger one is no better
+    edge_fade: float = 0.93  # share of that worth which passes to the next direction
+    rim_worth: float = 0.8  # the rim of the view is an edge too, of this share of the range there
     near_best: float = 0.75  # directions worth this share of the best are averaged
     # How to steer
     lookahead: float = 1.5
@@ -64,16 +73,31 @@ class Style(NamedTuple):
     turn_credit: float = 0.3  # how far the way round a corner adds to the room to brake
     stop_short: float = 0.7
     hard_braking: float = 0.6  # for what lies on its very path
+    closing_time: float = 0.25  # s: brakes fade at a crawl, so it nears a wall no faster than this
+    swerve: float = 1.0  # the room that it counts on gaining by leaving the arc that it is on
     path_margin: float = 0.04  # beside that path
     last_gap: float = 0.12  # with no more room than this, it backs off
     back_off: float = 0.8  # until it has this much
+
+
+class _Fans(NamedTuple):
+    """A number for each direction."""
+
+    nearest: np.ndarray  # m to the nearest point
+    tight: np.ndarray  # m that the car can go with the least margin
+    easy: np.ndarray  # m that it can go with the good margin
+    right_edges: np.ndarray  # lengths hidden behind a depth edge to the right
+    left_edges: np.ndarray
+    reach: np.ndarray  # m: between tight and easy, and less for a change of course
+    worth: np.ndarray
 
 
 class FurthestPixel(RuleDriver):
     """Drives from its observation alone: no map, no pose, no memory.
 
     Every point of the scan is widened by the car's half width and a margin. It aims at the middle
-    of the directions that then reach furthest, at a speed from which it can turn and stop.
+    of the directions that then reach furthest, favouring those just past a depth edge, at a speed
+    from which it can turn and stop.
     """
 
     name = "furthest-pixel"
@@ -84,11 +108,14 @@ class FurthestPixel(RuleDriver):
 
     def start(self, seats: Seats) -> None:
         super().start(seats)
-        self._beams = beams_by_direction(self._angles)
+        fans = _Fans(*np.empty((len(_Fans._fields), DIRECTIONS), np.float32))
+        style = self.style._replace(easing=self.style.easing ** (seats.control_period / 0.04))
+        known = self._cockpit, style, beams_by_direction(self._angles), fans, make_scratch()
+        rows = np.empty((0, 0), np.float32)
+        self._drive = bind(_drive, *known, more=(rows, rows, self.aims))
 
-    def _decide(self, observations: np.ndarray, actions: np.ndarray) -> None:
-        scratch = np.empty((3, DIRECTIONS), np.float32), np.empty(DIRECTIONS, np.int32)
-        _drive(self._cockpit, self.style, self._beams, observations, scratch, actions)
+    def _decide(self, observations: np.ndarray, actions: np.ndarray, aims: np.ndarray) -> None:
+        self._drive(observations, actions, aims)
 
 
 @kernel
@@ -96,60 +123,98 @@ def _drive(
     cockpit: Cockpit,
     style: Style,
     beams: np.ndarray,
+    fans: _Fans,
+    scratch: Scratch,
     observations: np.ndarray,
-    scratch: tuple[np.ndarray, np.ndarray],
     actions: np.ndarray,
+    aims: np.ndarray,
 ) -> None:
-    fans, spreads = scratch
-    nearest, tight, worth = fans[0], fans[1], fans[2]
+    lock = math.tan(cockpit.max_steer) / cockpit.wheelbase
+    least_radius = cockpit.half_width + style.least_margin * cockpit.length
+    path_margin = style.path_margin * cockpit.length
     for car in range(len(observations)):
         motion = read_motion(cockpit, observations[car])
         pace = max(motion.forward, 0.0) / cockpit.top_speed
-        margin = style.good_margin + style.speed_margin * pace
-        gather(cockpit, beams, observations[car, cockpit.scan :], nearest)
-        widen(
-            nearest, cockpit.half_width + style.least_margin * cockpit.length, 0.0, spreads, tight
+        radius = (
+            cockpit.half_width + (style.good_margin + style.speed_margin * pace) * cockpit.length
         )
-        widen(nearest, cockpit.half_width + margin * cockpit.length, style.push_off, spreads, worth)
-        _weigh(cockpit, style, motion, tight, worth)
-        bearing, reach = _aim(style, worth)
+        read_scan(cockpit, beams, observations[car, cockpit.scan :], fans.nearest)
+        widen(fans.nearest, least_radius, 0.0, scratch, fans.tight)
+        widen(fans.nearest, radius, style.push_off, scratch, fans.easy)
+        _find_edges(cockpit, style, fans)
+        best = _weigh(cockpit, style, motion, fans, scratch)
+        aims[car] = bearing = _aim(style, fans.worth, best)
 
         lookahead = (style.lookahead + style.lookahead_per_speed * pace) * cockpit.length
-        lock = math.tan(cockpit.max_steer) / cockpit.wheelbase
         curvature = clamp(2 * math.sin(bearing) / lookahead, -lock, lock)
-        room = room_on_arc(cockpit, nearest, curvature, style.path_margin * cockpit.length)
+        room = room_on_arc(cockpit, fans.nearest, curvature, path_margin, scratch)
         if _must_back_off(cockpit, style, motion, room):
             # Opposite lock swings the nose towards the way out.
             steering, speed = -math.copysign(cockpit.max_steer, bearing), -_BACKING * cockpit.length
         else:
-            sight = min(reach, tight[DIRECTIONS // 2] + style.turn_credit * reach)
+            # The car does not get onto the arc that it wants at once, nor at all if it is too fast.
+            present = clamp(motion.yaw_rate / max(motion.forward, 1e-3), -lock, lock)
+            ahead = room_on_arc(cockpit, fans.nearest, present, path_margin, scratch)
+            room = min(room, max(ahead, 0.0) + style.swerve * cockpit.length)
+            reach = fans.reach[best]
+            sight = min(reach, fans.tight[DIRECTIONS // 2] + style.turn_credit * reach)
             steering = _steer(cockpit, style, motion, curvature)
             speed = _speed(cockpit, style, curvature, sight, room)
         command(cockpit, motion, steering, speed, style.pedal_grip * cockpit.grip, actions[car])
 
 
 @inline
-def _weigh(
-    cockpit: Cockpit, style: Style, motion: Motion, tight: np.ndarray, worth: np.ndarray
-) -> None:
-    """Turn `worth` from each direction's reach with the good margin into how good it is."""
-    horizon = np.float32(style.horizon * cockpit.length)
-    # Keeping to the turn that it is in stops it from dithering in front of an obstacle.
-    turn = style.commitment * motion.steering * math.copysign(1.0, motion.forward)
+def _find_edges(cockpit: Cockpit, style: Style, fans: _Fans) -> None:
+    """Mark the far side of each depth edge, more faintly with each direction away from it.
+
+    An unbroken wall is a dead end however far away it is: the road goes on where some is hidden.
+    """
+    right, left, last = fans.right_edges, fans.left_edges, DIRECTIONS - 1
+    for k in range(last):
+        left[k], right[k + 1] = fans.tight[k + 1], fans.tight[k]
+    right[0] = left[last] = 0
+    horizon = style.horizon * cockpit.length
+    for block in range(0, DIRECTIONS, WIDTH):
+        here = min(load(fans.tight, block), horizon)
+        for side in (right, left):
+            beside = load(side, block)
+            depth = where(beside > 0, here - beside, here * style.rim_worth) * (1 / cockpit.length)
+            store(side, block, min(max(depth - style.least_edge, 0.0), style.deepest_edge))
+    fade, from_right, from_left = np.float32(style.edge_fade), right[0], left[last]
     for k in range(DIRECTIONS):
-        free, easy = min(tight[k], horizon), min(worth[k], horizon)
-        reach = easy + style.tight_worth * (free - easy)
-        worth[k] = reach / (1 + style.turn_cost * (BEARINGS[k] - turn) ** 2)
+        from_right, from_left = from_right * fade, from_left * fade
+        right[k] = from_right = right[k] if right[k] > from_right else from_right
+        left[last - k] = from_left = left[last - k] if left[last - k] > from_left else from_left
 
 
 @inline
-def _aim(style: Style, worth: np.ndarray) -> tuple[float, float]:
-    """The middle of the run of good directions round the best, and what the best is worth."""
-    first, best = 0, worth[0]
-    for k in range(DIRECTIONS):
-        if worth[k] > best:
-            first, best = k, worth[k]
-    floor = style.near_best * best
+def _weigh(cockpit: Cockpit, style: Style, motion: Motion, fans: _Fans, scratch: Scratch) -> int:
+    """Fill in each direction's reach and worth, and return the best direction."""
+    horizon = style.horizon * cockpit.length
+    # Keeping to the turn that it is in stops it from dithering in front of an obstacle.
+    turn = style.commitment * motion.steering * math.copysign(1.0, motion.forward)
+    most = spread(0.0)
+    for block in range(0, DIRECTIONS, WIDTH):
+        tight, easy = min(load(fans.tight, block), horizon), min(load(fans.easy, block), horizon)
+        change = load(BEARINGS, block) - turn
+        reach = (easy + style.tight_worth * (tight - easy)) / (
+            1 + style.turn_cost * change * change
+        )
+        edge = max(load(fans.right_edges, block), load(fans.left_edges, block))
+        worth = reach * (1 + style.edge_worth * edge)
+        store(fans.reach, block, reach)
+        store(fans.worth, block, worth)
+        most = max(worth, most)
+    highest, best = -least_of(0 - most, scratch), 0
+    while best < DIRECTIONS - 1 and fans.worth[best] < highest:
+        best += 1
+    return best
+
+
+@inline
+def _aim(style: Style, worth: np.ndarray, best: int) -> float:
+    """The bearing of the middle of the run of good directions round the best."""
+    first, floor = best, style.near_best * worth[best]
     while first > 0 and worth[first - 1] > floor:
         first -= 1
     total, moment = 1e-9, 0.0
@@ -158,7 +223,7 @@ def _aim(style: Style, worth: np.ndarray) -> tuple[float, float]:
             break
         total += worth[k] - floor
         moment += (worth[k] - floor) * BEARINGS[k]
-    return moment / total, best
+    return moment / total
 
 
 @inline
@@ -171,7 +236,7 @@ def _must_back_off(cockpit: Cockpit, style: Style, motion: Motion, room: float) 
 def _steer(cockpit: Cockpit, style: Style, motion: Motion, curvature: float) -> float:
     sharpest = style.steering_grip * cockpit.grip / max(motion.forward**2, 1e-6)
     wanted = steering_for(cockpit, clamp(curvature, -sharpest, sharpest))
-    return wanted + (motion.steering - wanted) * style.easing ** (cockpit.period / 0.04)
+    return wanted + (motion.steering - wanted) * style.easing
 
 
 @inline
@@ -183,4 +248,5 @@ def _speed(cockpit: Cockpit, style: Style, curvature: float, sight: float, room:
         style.cruise * cockpit.top_speed,
         cornering_speed(style.cornering * cockpit.grip, curvature),
         math.sqrt(2 * cockpit.grip * min(style.braking * sight, style.hard_braking * room)),
+        room / style.closing_time,
     )

@@ -16,13 +16,17 @@ class NaiveFurthestPixel(RuleDriver):
     name = "furthest-pixel-naive"
     env_options = DEPTH_ROW
 
-    def _decide(self, observations: np.ndarray, actions: np.ndarray) -> None:
-        _drive(self._cockpit, self._angles, observations, actions)
+    def _decide(self, observations: np.ndarray, actions: np.ndarray, aims: np.ndarray) -> None:
+        _drive(self._cockpit, self._angles, observations, actions, aims)
 
 
 @kernel
 def _drive(
-    cockpit: Cockpit, angles: np.ndarray, observations: np.ndarray, actions: np.ndarray
+    cockpit: Cockpit,
+    angles: np.ndarray,
+    observations: np.ndarray,
+    actions: np.ndarray,
+    aims: np.ndarray,
 ) -> None:
     for car in range(len(observations)):
         scan = observations[car, cockpit.scan :]
@@ -31,5 +35,6 @@ def _drive(
             is_straighter = scan[pixel] == furthest and abs(angles[pixel]) < abs(bearing)
             if abs(angles[pixel]) < _AHEAD and (scan[pixel] > furthest or is_straighter):
                 furthest, bearing = scan[pixel], angles[pixel]
+        aims[car] = bearing
         motion = read_motion(cockpit, observations[car])
         command(cockpit, motion, bearing, _PACE * cockpit.top_speed, cockpit.grip, actions[car])

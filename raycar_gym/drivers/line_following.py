@@ -46,7 +46,7 @@ class LineFollower(RuleDriver):
     def reset(self, mask: np.ndarray) -> None:
         self.memory[mask] = _UNKNOWN
 
-    def _decide(self, observations: np.ndarray, actions: np.ndarray) -> None:
+    def _decide(self, observations: np.ndarray, actions: np.ndarray, aims: np.ndarray) -> None:
         if len(observations) != len(self.memory):
             raise InputError(f"{self.name} drives all {len(self.memory)} cars of its env at once.")
         tracks = self._seats.track_indices()
