@@ -41,7 +41,8 @@ class RowTarget:
         """Draw (Q, 4, QUAD_FIELDS) quads, and read (rows, columns, 2) range and id into `out`."""
         gl, (rows, width, _) = self._gl, out.shape
         frame = self._frame(rows)
-        frame.use()
+        if gl.fbo is not frame:
+            frame.use()
         frame.clear(self._columns.max_range, NOTHING_ID)
         if len(quads):
             self._reserve(len(quads))
@@ -51,14 +52,15 @@ class RowTarget:
         frame.read_into(out, (0, 0, width, rows), components=2, dtype="f4")
 
     def _frame(self, rows: int) -> moderngl.Framebuffer:
-        size = self._columns.width, 1 << (rows - 1).bit_length()
-        if size[1] not in self._frames:
-            self._frames[size[1]] = self._gl.framebuffer(
+        height = 1 << (rows - 1).bit_length()
+        if height not in self._frames:
+            size = self._columns.width, height
+            self._frames[height] = self._gl.framebuffer(
                 self._gl.renderbuffer(size, 2, dtype="f4"), self._gl.depth_renderbuffer(size)
             )
             # One viewport for every height, so that the shader need not be told which it is.
-            self._frames[size[1]].viewport = 0, 0, size[0], self.max_rows
-        return self._frames[size[1]]
+            self._frames[height].viewport = 0, 0, size[0], self.max_rows
+        return self._frames[height]
 
     def _reserve(self, quads: int) -> None:
         if quads > self._capacity:

@@ -23,7 +23,7 @@ from raycar_gym.sensors.views import checked_views
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import bind
 from raycar_gym.support.settings import Settings
-from raycar_gym.world.bodies import VIEW, Scene, yaw_rotation
+from raycar_gym.world.bodies import VIEW, Scene
 from raycar_gym.world.index import pack_walls
 from raycar_gym.world.track import Track
 
@@ -89,6 +89,7 @@ class DepthRow:
         fixed = self._walls, scene.track_of, scene.bodies, self._columns
         self._tall_pieces = bind(tall_pieces, *fixed, more=(np.zeros(1, VIEW), self._quads))
         self._pixels = np.empty((0, len(self.angles), 2), np.float32)
+        self._ranges = self._pixels[..., 0]
         self._targets: dict[SharedContext, RowTarget] = {}
         self._add_target(small_draw_context())
 
@@ -104,34 +105,18 @@ class DepthRow:
             raise InputError(f"out must be shaped {shape}, not {out.shape}.")
         if len(self._pixels) != len(views):
             self._pixels = np.empty((*shape, 2), np.float32)
+            self._ranges = self._pixels[..., 0]
         context = small_draw_context()
         target = self._targets.get(context) or self._add_target(context)
         with context:
-            for start in range(0, len(views), target.max_rows):
-                batch = slice(start, start + target.max_rows)
-                target.draw(self._pieces(views[batch]), self._pixels[batch])
-        out[...] = self._pixels[..., 0]
+            self._draw(target, views, self._pixels)
+        out[...] = self._ranges
         return out
 
     @property
     def ids(self) -> np.ndarray:
         """(N, B) int32 object ids of the last scan: 0 nothing, 1 ground, 2 wall, 3 + k body k."""
         return self._pixels[..., 1].astype(np.int32)
-
-    def bearing(self, pixel: float | np.ndarray) -> np.ndarray:
-        """Radians to the left of the view's axis, for whole or fractional pixels."""
-        return np.arctan(self._columns.first + self._columns.step * np.asarray(pixel))
-
-    def world_points(self, views: np.ndarray, ranges: np.ndarray) -> np.ndarray:
-        """(N,) views and their (N, B) scans -> (N, B, 3) world points that the pixels show."""
-        views = checked_views(views, self.scene)
-        if np.shape(ranges) != (len(views), len(self.angles)):
-            raise InputError(f"ranges must be the scan of these views, not {np.shape(ranges)}.")
-        axes = views["rotation"].astype(np.float64)
-        if self.settings.mode == "tall":
-            axes = yaw_rotation(np.arctan2(axes[:, 1, 0], axes[:, 0, 0]))
-        rays = yaw_rotation(self.angles)[:, :, 0] @ axes.mT
-        return views["position"][:, None] + np.asarray(ranges)[..., None] * rays
 
     def close(self) -> None:
         self._targets = {}
@@ -142,10 +127,15 @@ class DepthRow:
             self._targets[context] = RowTarget(gl, self._columns, self.settings.bits)
         return self._targets[context]
 
-    def _pieces(self, views: np.ndarray) -> np.ndarray:
-        while (count := self._gather(views)) > len(self._quads):
-            self._quads = np.empty((2 * count, 4, QUAD_FIELDS), np.float32)
-        return self._quads[:count]
+    def _draw(self, target: RowTarget, views: np.ndarray, pixels: np.ndarray) -> None:
+        if len(views) > target.max_rows:
+            for start in range(0, len(views), target.max_rows):
+                batch = slice(start, start + target.max_rows)
+                self._draw(target, views[batch], pixels[batch])
+        elif len(views):
+            while (count := self._gather(views)) > len(self._quads):
+                self._quads = np.empty((2 * count, 4, QUAD_FIELDS), np.float32)
+            target.draw(self._quads[:count], pixels)
 
     def _gather(self, views: np.ndarray) -> int:
         if self.settings.mode == "tall":

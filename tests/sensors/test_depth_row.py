@@ -1,3 +1,4 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -110,7 +111,8 @@ def test_slice_stops_at_the_first_hill(make_room):
     views = tilted(level_views([(0, 0, yaw) for yaw in range(6)], 0.35), 0.06, 0.04)
     ranges = row.scan(views)
     steps = np.arange(0, 4.9, 0.002)
-    marched = np.stack([row.world_points(views, np.full_like(ranges, step)) for step in steps])
+    rays = bodies.yaw_rotation(row.angles)[:, :, 0] @ views["rotation"].mT
+    marched = views["position"][:, None] + steps[:, None, None, None] * rays
     buried = marched[..., 2] <= ground.height_at(marched[..., :2])
     expected = np.where(buried.any(axis=0), steps[buried.argmax(axis=0)], 4.9)
     assert np.mean(abs(ranges - expected) < 0.003) > 0.99
@@ -146,14 +148,14 @@ def test_eight_bits_round_to_255_steps(make_room):
     np.testing.assert_allclose(steps, np.round(depth_row(scene).scan(views) * 255 / 30), atol=1e-4)
 
 
-def test_a_pixel_gives_its_bearing_and_world_point(make_room):
-    row = depth_row(Scene.of(make_room()), 1000, 2 * np.arctan(1 / 1.81))
-    assert np.degrees(row.bearing(772)) == pytest.approx(16.8, abs=0.05)  # 0.545 left of centre
-    np.testing.assert_allclose(row.bearing(np.arange(1000)), row.angles, atol=1e-12)
-    views = tilted(level_views([(1, 2, 0.7), (-3, 0, -2)]), 0.2)
-    points = row.world_points(views, row.scan(views))
-    np.testing.assert_allclose(abs(points[..., :2]).max(axis=-1), 5, atol=1e-4)
-    np.testing.assert_allclose(points[..., 2], 0.1, atol=1e-6)
+@both_modes
+def test_a_pixel_gives_its_bearing_id_and_world_point(make_room, mode):
+    options = {"beams": 1000, "fov": 2 * np.arctan(1 / 1.81), "depth": {"mode": mode}}
+    env = gym.make("RayCarDepth-v0", track=make_room(), mount={"x": 0.2}, **options).unwrapped
+    assert np.degrees(env.scan_angles[772]) == pytest.approx(16.8, abs=0.05)  # 0.545 to the left
+    env.reset(seed=0, options={"pose": (1, 2, 0.7)})
+    np.testing.assert_allclose(abs(env.scan_points()[:, :2]).max(axis=-1), 5, atol=1e-4)
+    assert (env.scan_ids() == bodies.WALL_ID).all()
 
 
 @pytest.mark.parametrize(
