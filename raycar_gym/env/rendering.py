@@ -66,8 +66,9 @@ class Rendering:
         return overlay_points(camera.render(chassis)["rgb"][0], camera.lens, points)
 
     def close(self) -> None:
-        for part in filter(None, (self._viewer, self._window)):
-            part.close()
+        for part in self._viewer, self._window:
+            if part is not None:
+                part.close()
         self._viewer = self._window = None
 
     def __getstate__(self) -> dict[str, Any]:

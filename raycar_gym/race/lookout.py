@@ -80,7 +80,7 @@ class Lookout:
 
 @inline
 def surroundings(physics: Physics, watch: Watch, world: int) -> Surroundings:
-    track = np.int64(physics.track_of[world])
+    track: Any = np.int64(physics.track_of[world])
     return Surroundings(watch.terrain, track, physics.bodies[world], watch.occluding)
 
 

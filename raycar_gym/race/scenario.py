@@ -60,7 +60,9 @@ def _counts(name: str, value: object, worlds: int) -> list[_Counts]:
 
 
 def _count(name: str, value: object) -> _Counts:
-    counts = {} if value is None else value.items() if isinstance(value, Mapping) else [(value, 1)]
+    if value is None:
+        return _Counts()
+    counts = value.items() if isinstance(value, Mapping) else [(value, 1)]
     kinds = _Counts.model_fields
     return _Counts(**{choose(f"{name} thing", kind, kinds): count for kind, count in counts})
 

@@ -1,7 +1,7 @@
 """The search for a start at which the first car sees, or cannot see, what a scenario says."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def stage(
         for _ in range(STARTS):
             if (unmet := _attempt(arena, observer, *order, scenario)) is None:
                 break
-        else:
+        if unmet is not None:
             raise InputError(
                 f"Found no place for an {'opponent' if unmet.body < cars else 'obstacle'} that is "
                 f"{'visible' if unmet.is_visible else 'hidden'} from the car, "
@@ -96,7 +96,8 @@ def _place(
     poses: np.ndarray,
 ) -> bool:
     """Move a body until its wish is met. An opponent's x, y and yaw are noted in `poses`."""
-    physics, world, k = arena.physics, np.int64(views[0].world), wish.body
+    world: Any = np.int64(views[0].world)
+    physics, k = arena.physics, wish.body
     track, cars = physics.track_of[world], physics.cars.shape[1]
     size = physics.model[0].reach if k < cars else radius(arena.obstacles[k - cars])
     station, car = arena.racers[world, 0].station, physics.bodies[world, 0]

@@ -28,12 +28,14 @@ def write_gif(frames: Iterable[np.ndarray], path: Path, rate: float) -> None:
             (picture := Image.fromarray(indices)).putpalette(colours.tobytes())
             # Delays are whole hundredths of a second. Rounding the clock keeps them from drifting.
             delay = 10 * (round(100 * (count + 1) / rate) - round(100 * count / rate))
-            layering = {"transparency": _KEEP, "disposal": _LEAVE_IN_PLACE}
-            file.writelines(
-                GifImagePlugin.getdata(
-                    picture, duration=delay, include_color_table=True, **layering
-                )
+            blocks = GifImagePlugin.getdata(
+                picture,
+                duration=delay,
+                include_color_table=True,
+                transparency=_KEEP,
+                disposal=_LEAVE_IN_PLACE,
             )
+            file.writelines(blocks)
         file.write(b";")
 
 

@@ -58,7 +58,8 @@ def optics_of(sight: Sight) -> Optics:
 @inline
 def eye_of(view: Any, optics: Optics) -> Eye:
     """The eye at a VIEW record."""
-    return Eye(vector(view.position), axes_of(view.rotation), np.int64(view.body), optics)
+    body: Any = np.int64(view.body)
+    return Eye(vector(view.position), axes_of(view.rotation), body, optics)
 
 
 @kernel

@@ -44,7 +44,7 @@ class Suspects(NamedTuple):
 
     indices: np.ndarray  # of wall segments, the last to block first; and then of bodies
     walls: int
-    count: int
+    total: int
     buried: np.ndarray  # (1,) m along the last ray that a hill stopped
 
 
@@ -100,7 +100,7 @@ def is_clear(around: Surroundings, suspects: Suspects, ray: Ray, reach: float) -
         if wall_blocks(ends, height, terrain.grounds, track, ray, reach):
             indices[0], indices[k] = indices[k], indices[0]
             return False
-    for k in range(suspects.walls, suspects.count):
+    for k in range(suspects.walls, suspects.total):
         if body_distance(around.bodies[indices[k]], ray) < reach:
             return False
     if track == NO_TRACK:

@@ -131,9 +131,8 @@ class Object(OrientedPoint):
         """The object that a BODY record of a simulation stands for."""
         yaw, pitch, roll = Rotation.from_matrix(body["rotation"]).as_euler("ZYX")
         shape, size = "cone" if body["shape"] == CONE else "box", 2 * body["half_size"]
-        return cls(
-            body["position"], yaw=yaw, pitch=pitch, roll=roll, shape=shape, size=size, **options
-        )
+        pose = {"position": body["position"], "yaw": yaw, "pitch": pitch, "roll": roll}
+        return cls(**pose | {"shape": shape, "size": size} | options)
 
     def _eye(self) -> np.ndarray:
         return self.position + self.rotation @ self.eye
