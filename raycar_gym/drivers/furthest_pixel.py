@@ -47,37 +47,37 @@ class Style(NamedTuple):
 
     # Where to go
     least_margin: float = 0.12  # beside the car, to get through at all
-    good_margin: float = 0.5  # beside the car, where there is room
-    speed_margin: float = 0.1  # more of that at top speed
-    tight_worth: float = 0.2  # what a way without the good margin counts for
-    push_off: float = 0.8  # rad of turning away from a wall at no distance
-    horizon: float = 16.0  # further is no better
-    turn_cost: float = 0.2  # per rad^2 between a direction and the turn that it is in
-    commitment: float = 1.0  # rad of that turn per rad of steering
-    edge_worth: float = 0.3  # share added per length of a depth edge, behind which the road may go
-    least_edge: float = 1.0  # a smaller step in depth hides nothing
-    deepest_edge: float = 6.0  # and a larger one is no better
-    edge_fade: float = 0.93  # share of that worth which passes to the next direction
-    rim_worth: float = 0.8  # the rim of the view is an edge too, of this share of the range there
-    near_best: float = 0.75  # directions worth this share of the best are averaged
+    good_margin: float = 0.19  # beside the car, where there is room
+    speed_margin: float = 0.16  # more of that at top speed
+    tight_worth: float = 0.18  # what a way without the good margin counts for
+    push_off: float = 0.81  # rad of turning away from a wall at no distance
+    horizon: float = 18.0  # further is no better
+    turn_cost: float = 0.14  # per rad^2 between a direction and the turn that it is in
+    commitment: float = 0.52  # rad of that turn per rad of steering
+    edge_worth: float = 0.9  # share added per length of a depth edge, behind which the road may go
+    least_edge: float = 0.57  # a smaller step in depth hides nothing
+    deepest_edge: float = 6.9  # and a larger one is no better
+    edge_fade: float = 0.96  # share of that worth which passes to the next direction
+    rim_worth: float = 0.66  # the rim of the view is an edge too, of this share of the range there
+    near_best: float = 0.51  # directions worth this share of the best are averaged
     # How to steer
-    lookahead: float = 1.5
-    lookahead_per_speed: float = 1.5  # more of that at top speed
-    steering_grip: float = 1.1  # never steer for more than this
+    lookahead: float = 1.7
+    lookahead_per_speed: float = 1.9  # more of that at top speed
+    steering_grip: float = 0.95  # never steer for more than this
     easing: float = 0.3  # share of the wheels' present angle that is kept over 40 ms
     # How fast
     cruise: float = 0.75  # share of the top speed that it never exceeds
-    cornering: float = 0.75
-    braking: float = 0.5
+    cornering: float = 0.58
+    braking: float = 0.45
     pedal_grip: float = 0.9
-    turn_credit: float = 0.3  # how far the way round a corner adds to the room to brake
-    stop_short: float = 0.7
-    hard_braking: float = 0.6  # for what lies on its very path
-    closing_time: float = 0.25  # s: brakes fade at a crawl, so it nears a wall no faster than this
-    swerve: float = 1.0  # the room that it counts on gaining by leaving the arc that it is on
-    path_margin: float = 0.04  # beside that path
-    last_gap: float = 0.12  # with no more room than this, it backs off
-    back_off: float = 0.8  # until it has this much
+    turn_credit: float = 0.29  # how far the way round a corner adds to the room to brake
+    stop_short: float = 0.61
+    hard_braking: float = 0.54  # for what lies on its very path
+    closing_time: float = 0.48  # s: brakes fade at a crawl, so it nears a wall no faster than this
+    turning_brakes: float = 0.5  # what is left for that in the sharpest turn
+    path_margin: float = 0.048  # beside that path
+    last_gap: float = 0.11  # with no more room than this, it backs off
+    back_off: float = 0.97  # until it has this much
 
 
 class _Fans(NamedTuple):
@@ -152,14 +152,12 @@ def _drive(
             # Opposite lock swings the nose towards the way out.
             steering, speed = -math.copysign(cockpit.max_steer, bearing), -_BACKING * cockpit.length
         else:
-            # The car does not get onto the arc that it wants at once, nor at all if it is too fast.
-            present = clamp(motion.yaw_rate / max(motion.forward, 1e-3), -lock, lock)
-            ahead = room_on_arc(cockpit, fans.nearest, present, path_margin, scratch)
-            room = min(room, max(ahead, 0.0) + style.swerve * cockpit.length)
             reach = fans.reach[best]
             sight = min(reach, fans.tight[DIRECTIONS // 2] + style.turn_credit * reach)
-            steering = _steer(cockpit, style, motion, curvature)
-            speed = _speed(cockpit, style, curvature, sight, room)
+            taken, clear = _safe_arc(cockpit, style, motion, curvature, room, fans, scratch)
+            wanted = steering_for(cockpit, taken)
+            steering = wanted + (motion.steering - wanted) * style.easing
+            speed = _speed(cockpit, style, curvature, sight, min(room, clear))
         command(cockpit, motion, steering, speed, style.pedal_grip * cockpit.grip, actions[car])
 
 
@@ -233,10 +231,30 @@ def _must_back_off(cockpit: Cockpit, style: Style, motion: Motion, room: float) 
 
 
 @inline
-def _steer(cockpit: Cockpit, style: Style, motion: Motion, curvature: float) -> float:
-    sharpest = style.steering_grip * cockpit.grip / max(motion.forward**2, 1e-6)
-    wanted = steering_for(cockpit, clamp(curvature, -sharpest, sharpest))
-    return wanted + (motion.steering - wanted) * style.easing
+def _safe_arc(
+    cockpit: Cockpit,
+    style: Style,
+    motion: Motion,
+    wanted: float,
+    room: float,
+    fans: _Fans,
+    scratch: Scratch,
+) -> tuple[float, float]:
+    """The curvature nearest to the wanted one that it can take at this speed, and its room.
+
+    Half of a turn that comes too late would hit the corner, so then it brakes in a straight line.
+    """
+    margin, squared = style.path_margin * cockpit.length, max(motion.forward**2, 1e-6)
+    sharpest = style.steering_grip * cockpit.grip / squared
+    if abs(wanted) <= sharpest:
+        return wanted, room
+    curvature = math.copysign(sharpest, wanted)
+    room = room_on_arc(cockpit, fans.nearest, curvature, margin, scratch)
+    if squared > 2 * style.turning_brakes * cockpit.grip * room:
+        straight = room_on_arc(cockpit, fans.nearest, 0.0, margin, scratch)
+        if straight > room:
+            return 0.0, straight
+    return curvature, room
 
 
 @inline

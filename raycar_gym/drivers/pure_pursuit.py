@@ -25,7 +25,7 @@ class PurePursuit(LineFollower):
         car = self._cockpit
         points = loop.smooth(loop.resample(track.centerline, car.length / 3), 2.0)
         grip = _GRIP_USED * self._grip_along(track, points)
-        return points, speed_profile(points, grip, car.max_acceleration, car.top_speed, 0.7)
+        return points, speed_profile(points, grip, car, braking=0.7)
 
     def _follow(self, plan: Plan, observations: np.ndarray, actions: np.ndarray) -> None:
         _drive(self._cockpit, plan, observations, actions)

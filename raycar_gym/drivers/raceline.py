@@ -57,9 +57,7 @@ class Raceline(LineFollower):
         clearance = car.half_width + style.margin * car.length
         points = minimum_curvature_line(track, clearance, car.length / 3)
         grip = style.cornering * self._grip_along(track, points)
-        return points, speed_profile(
-            points, grip, car.max_acceleration, car.top_speed, style.braking
-        )
+        return points, speed_profile(points, grip, car, style.braking)
 
     def _follow(self, plan: Plan, observations: np.ndarray, actions: np.ndarray) -> None:
         _drive(self._cockpit, self.style, plan, observations, actions)

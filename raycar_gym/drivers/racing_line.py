@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from raycar_gym.drivers.cockpit import Cockpit
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.world import loop
 from raycar_gym.world.track import Track
@@ -34,22 +35,22 @@ def minimum_curvature_line(track: Track, clearance: float, spacing: float) -> np
 
 
 def speed_profile(
-    line: np.ndarray, grip: np.ndarray, acceleration: float, top_speed: float, braking: float = 1.0
+    line: np.ndarray, grip: np.ndarray, car: Cockpit, braking: float = 1.0
 ) -> np.ndarray:
     """(N,) m/s: the fastest flying lap of a point whose acceleration stays in the friction circle.
 
-    `grip` (N,) is that circle's radius and `acceleration` the motor's limit, both in m/s^2.
+    `grip` (N,) is that circle's radius in m/s^2. The car's motor and brakes limit it too.
     Slowing down uses the share `braking` of what the circle leaves.
     """
     bend, steps = np.abs(loop.curvature(line)).tolist(), loop.steps(line).tolist()
-    speed_squared = np.minimum(grip / np.maximum(bend, 1e-9), top_speed**2).tolist()
+    speed_squared = np.minimum(grip / np.maximum(bend, 1e-9), car.top_speed**2).tolist()
     count, slowest = len(line), int(np.argmin(speed_squared))
-    for direction, share in ((1, 1.0), (-1, braking)):
+    for direction, share, most in ((1, 1.0, car.max_acceleration), (-1, braking, car.max_braking)):
         for k in range(count):
             here = (slowest + direction * k) % count
             there = (here + direction) % count
             spare = max(grip[here] ** 2 - (speed_squared[here] * bend[here]) ** 2, 0.0) ** 0.5
-            gain = 2 * min(share * spare, acceleration) * steps[here if direction > 0 else there]
+            gain = 2 * min(share * spare, most) * steps[here if direction > 0 else there]
             speed_squared[there] = min(speed_squared[there], speed_squared[here] + gain)
     return np.sqrt(speed_squared)
 
