@@ -51,11 +51,11 @@ class Style(NamedTuple):
     speed_margin: float = 0.16  # more of that at top speed
     tight_worth: float = 0.18  # what a way without the good margin counts for
     push_off: float = 0.81  # rad of turning away from a wall at no distance
-    horizon: float = 18.0  # further is no better
-    turn_cost: float = 0.14  # per rad^2 between a direction and the turn that it is in
-    commitment: float = 0.52  # rad of that turn per rad of steering
-    edge_worth: float = 0.9  # share added per length of a depth edge, behind which the road may go
-    least_edge: float = 0.57  # a smaller step in depth hides nothing
+    horizon: float = 14.0  # further is no better
+    turn_cost: float = 0.4  # per rad^2 between a direction and the turn that it is in
+    commitment: float = 1.8  # rad of that turn per rad of steering
+    edge_worth: float = 0.6  # share added per length of a depth edge, behind which the road may go
+    least_edge: float = 1.0  # a smaller step in depth hides nothing
     deepest_edge: float = 6.9  # and a larger one is no better
     edge_fade: float = 0.96  # share of that worth which passes to the next direction
     rim_worth: float = 0.66  # the rim of the view is an edge too, of this share of the range there
