@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 from weakref import WeakKeyDictionary
 
@@ -28,6 +29,7 @@ from raycar_gym.sensors.visibility.region import VisibleRegion, checked_points
 from raycar_gym.sensors.visibility.settings import ALL_ROUND, Sight
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
+from raycar_gym.support.vectors import Vector
 from raycar_gym.world.bodies import BODY, BOX, CONE
 from raycar_gym.world.track import Track
 
@@ -138,13 +140,15 @@ class Object(OrientedPoint):
         return self.position + self.rotation @ self.eye
 
     def _bodies(self) -> bytes:
-        body = np.zeros((), BODY)
-        body["shape"], body["half_size"] = (
-            CONE if self.shape == "cone" else BOX,
-            np.divide(self.size, 2),
-        )
-        body["position"], body["rotation"] = self.position, self.rotation
-        return body.tobytes()
+        return _record(self.shape, self.size, self.position, (self.yaw, self.pitch, self.roll))
+
+
+@lru_cache(4096)  # questions about one scene bring the same objects again and again
+def _record(shape: str, size: Vector, position: Vector, turns: Vector) -> bytes:
+    body = np.zeros((), BODY)
+    body["shape"], body["half_size"] = CONE if shape == "cone" else BOX, np.divide(size, 2)
+    body["position"], body["rotation"] = position, Rotation.from_euler("ZYX", turns).as_matrix()
+    return body.tobytes()
 
 
 def _checked_objects(objects: Iterable[Object]) -> list[Object]:
