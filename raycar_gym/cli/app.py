@@ -2,10 +2,14 @@
 
 import importlib
 import signal
+import site
 import sys
+import sysconfig
+import traceback
 import warnings
 from collections.abc import Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any, NoReturn
 
 import typer
@@ -58,9 +62,24 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
     except MemoryError:
         _fail("There is not enough memory for this. Ask for fewer cars, beams or tracks.")
+    except Exception as error:
+        if (place := _in_users_code(error)) is None:
+            raise
+        _fail(f"{type(error).__name__} in {place.filename}, line {place.lineno}: {error}")
     finally:
         signal.signal(signal.SIGTERM, on_terminate)
         on_compile.remove(_say_compiling)
+
+
+def _in_users_code(error: Exception) -> traceback.FrameSummary | None:
+    """The last call on the way to `error` that lies in a user's own file, such as a driver."""
+    libraries = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    theirs = [Path(__file__).parents[1], *map(Path, [*libraries, site.getusersitepackages()])]
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        file = Path(frame.filename)
+        if file.is_file() and not any(map(file.is_relative_to, theirs)):
+            return frame
+    return None
 
 
 @cache

@@ -1,0 +1,65 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from raycar_gym import InputError, evaluate, load_driver
+
+FAST = {"physics": "numba", "backend": "sweep"}
+
+
+def test_scores_match_a_plain_gymnasium_loop():
+    (score,) = evaluate("follow-the-gap", "speedway", 3, seed=5)
+    env, driver = gym.make("RayCar-v0", track="speedway"), load_driver("follow-the-gap")
+    driver.start(env.unwrapped.seats)
+    times, turned, seconds = [], 0.0, 0.0
+    for seed in (5, 6, 7):
+        (observation, info), steering = env.reset(seed=seed), [0.0]
+        assert info["speed"] == 0
+        while not info["finished"]:
+            action = driver.act(observation[None])[0]
+            steering.append(0.4189 * action[0])
+            observation, *_, info = env.step(action)
+        times.append(info["lap_time"])
+        turned, seconds = turned + np.abs(np.diff(steering)).sum(), seconds + info["time"]
+    measured = score.mean_lap_time, score.lap_time_std, score.best_lap_time, score.steering_rate
+    expected = np.mean(times), np.std(times), min(times), turned / seconds
+    assert measured == pytest.approx(expected, abs=1e-3)
+
+
+def test_crashes_and_time_outs_are_told_apart_and_have_no_lap_time():
+    scores = evaluate([lambda _: (1, 1), lambda _: (0, 0)], "meadow", 2, time_limit=4, **FAST)
+    outcomes = [(score.completed, score.crashed, score.mean_lap_time) for score in scores]
+    assert outcomes == [(0, 2, None), (0, 0, None)]
+
+
+def test_a_race_counts_wins_and_overtakes():
+    def dawdle(observation):
+        return 0.0, 0.0
+
+    ahead, behind = (
+        evaluate("furthest-pixel", "speedway", 3, opponents=rival, laps=1, **FAST)[0]
+        for rival in (dawdle, "raceline")
+    )
+    assert (ahead.wins, ahead.overtakes, ahead.contacts) == (3, 3, 0)
+    assert (behind.completed, behind.wins) == (3, 0)
+
+
+def test_workers_give_the_same_scores():
+    arguments = ["follow-the-gap", "pure-pursuit"], ["speedway", "warehouse"], 2
+    assert evaluate(*arguments, workers=2) == evaluate(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"episodes": 0}, "episodes"),
+        ({"seed": -1}, "seed"),
+        ({"bakend": "gpu"}, "Did you mean 'backend'"),
+        ({"workers": 2, "ray": "auto"}, "either workers or"),
+        ({"laps": None}, "time_limit"),
+        ({"tracks": []}, "at least one"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(**options)

@@ -1,0 +1,108 @@
+import os
+import signal
+
+import minari
+import numpy as np
+import pytest
+
+from raycar_gym import InputError, Notice, load_track, rollout
+from raycar_gym.experiments.dataset import uninterrupted
+from raycar_gym.experiments.rollouts import RolloutInterrupted
+
+SHORT = {"driver": "follow-the-gap", "track": ["warehouse", "meadow"], "max_episode_steps": 40}
+
+
+def weave(observation):
+    """Crashes, sooner or later."""
+    return np.sin(40 * observation[30]), 0.6
+
+
+@pytest.mark.parametrize("driver", [weave, "furthest-pixel", "pure-pursuit"])
+def test_episodes_do_not_depend_on_the_batch(driver):
+    options = {"track": "random", "pool_size": 3, "time_limit": 3, "backend": "sweep"}
+    whole = rollout(driver, 24, num_envs=24, threads=2, **options).episodes
+    np.testing.assert_array_equal(rollout(driver, 24, num_envs=2, **options).episodes, whole)
+    np.testing.assert_array_equal(rollout(driver, 3, seed=21, **options).episodes, whole[21:])
+    assert whole["seed"].tolist() == list(range(24)) and len(set(whole["reward"])) > 20
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"physics": "numba", "randomize": True}, {"physics": "bullet"}, {"env_id": "RayCarCamera-v0"}],
+    ids=str,
+)
+def test_minari_loads_a_recording_and_its_actions_replay_it(tmp_path, monkeypatch, options):
+    result = rollout(episodes=4, seed=3, record=tmp_path / "laps-v0", **SHORT, **options)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    dataset = minari.load_dataset("laps-v0")
+    assert (dataset.total_episodes, dataset.total_steps) == (4, result.episodes["steps"].sum())
+    env = dataset.recover_environment()
+    seeds = [entry["seed"] for entry in dataset.storage.get_episode_metadata(range(4))]
+    assert sorted(seeds) == [3, 4, 5, 6]
+    for seed, episode in zip(seeds, dataset, strict=True):
+        first, _ = env.reset(seed=seed)
+        later, *outcomes, infos = zip(*map(env.step, episode.actions), strict=True)
+        recorded, seen = episode.observations, [first, *later]
+        if isinstance(recorded, dict):
+            pairs = [(recorded[name], [each[name] for each in seen]) for name in first]
+        else:
+            pairs = [(recorded, seen)]
+        pairs += zip(
+            [episode.rewards, episode.terminations, episode.truncations], outcomes, strict=True
+        )
+        for stored, replayed in [*pairs, (episode.infos["pose"][1:], [i["pose"] for i in infos])]:
+            tolerance = 0 if options.get("physics") == "numba" else 1e-6
+            np.testing.assert_allclose(stored, replayed, rtol=0, atol=tolerance)
+
+
+def count(folder):
+    return minari.MinariDataset(folder / "data").total_episodes
+
+
+def test_a_dataset_is_replaced_only_when_asked_and_only_by_a_run_that_starts(tmp_path):
+    rollout(episodes=2, record=tmp_path, **SHORT)
+    with pytest.raises(InputError, match="already holds a dataset"):
+        rollout(episodes=3, record=tmp_path, **SHORT)
+    with pytest.raises(InputError, match="two numbers"):
+        rollout(lambda _: None, record=tmp_path, overwrite=True)
+    assert count(tmp_path) == 2
+    rollout(episodes=3, record=tmp_path, overwrite=True, **SHORT)
+    assert count(tmp_path) == 3
+
+
+def test_other_files_are_never_overwritten(tmp_path):
+    thesis = tmp_path / "data" / "thesis.txt"
+    thesis.parent.mkdir()
+    thesis.write_text("mine")
+    for folder in (tmp_path, thesis):
+        with pytest.raises(InputError, match="thesis"):
+            rollout(episodes=1, record=folder, overwrite=True, **SHORT)
+    assert thesis.read_text() == "mine"
+
+
+def test_an_interrupted_run_keeps_the_episodes_that_had_ended(tmp_path):
+    ended = []
+
+    def interrupt(amount):
+        ended.append(amount)
+        assert count(tmp_path) == sum(ended)  # each is on disk as soon as it ends
+        if sum(ended) >= 5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(RolloutInterrupted) as stopped:
+        rollout(weave, 100, num_envs=4, record=tmp_path, on_progress=interrupt)
+    assert 5 <= len(stopped.value.result.episodes) == count(tmp_path) < 10
+
+
+def test_ctrl_c_waits_for_a_write_to_end():
+    written = []
+    with pytest.raises(KeyboardInterrupt), uninterrupted():
+        os.kill(os.getpid(), signal.SIGINT)
+        written.extend(range(3))
+    assert written == [0, 1, 2]
+
+
+def test_says_when_the_env_cannot_be_described(tmp_path):
+    with pytest.warns(Notice, match="make the env yourself"):
+        rollout(weave, 1, track=load_track("meadow"), record=tmp_path)
+    assert count(tmp_path) == 1
