@@ -1,4 +1,4 @@
-"""The README's snippets, the manual's, and the examples all run."""
+"""The snippets of the README and the manual, and the examples that have no test of their own."""
 
 import re
 import runpy
@@ -9,6 +9,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from PIL import Image
 
 import raycar_gym
 from raycar_gym.cli.app import main
@@ -56,8 +57,20 @@ def test_a_pages_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+def run_example(monkeypatch, name, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    runpy.run_path(str(PROJECT / "examples" / name), run_name="__main__")
+
+
+@pytest.mark.parametrize("name", ["blind_corner.py", "cameras.py", "views.py"])
+def test_an_example_draws_its_picture(name, monkeypatch, tmp_path):
+    before = set(tmp_path.iterdir())
+    run_example(monkeypatch, name)
+    (picture,) = set(tmp_path.iterdir()) - before
+    assert np.std(Image.open(picture)) > 10
+
+
 def test_self_play_improves(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["self_play.py", "30"])
-    runpy.run_path(str(PROJECT / "examples/self_play.py"), run_name="__main__")
+    run_example(monkeypatch, "self_play.py", "30")
     returns = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
     assert np.mean(returns[-10:]) > np.mean(returns[:5]) + 10

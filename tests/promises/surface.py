@@ -2,8 +2,10 @@
 
 import importlib
 import inspect
+from operator import attrgetter
 from typing import get_args
 
+import gymnasium as gym
 import typer
 
 from raycar_gym import bundled_tracks, make_parallel
@@ -19,6 +21,13 @@ from raycar_gym.world.assembly import TrackOptions
 from tests.driving import IDS
 
 PACKAGES = ("raycar_gym", "raycar_gym.rays", "raycar_gym.sensors.visibility")
+ATTRIBUTES = (  # of `env.unwrapped`, which no class lists
+    *(f"rendering.{name}" for name in ("view", "aims", "caption")),
+    *(f"seats.{name}" for name in ("car", "count", "control_period", "poses", "tracks")),
+    *(f"seats.layout.{name}" for name in ("scan", "motion", "action", "extras", "scan_angles")),
+    *(f"track.{name}" for name in ("name", "centerline", "widths", "start_poses")),
+    *(f"track.grid.{name}" for name in ("occupied", "unknown", "resolution", "origin")),
+)
 
 
 def surface():
@@ -29,6 +38,8 @@ def surface():
     lines += [f"info {key}" for key in INFO_KEYS]
     lines += [f"option {name}" for name in _options(VectorSettings)]
     lines += [f"track option {name}" for name in _options(TrackOptions)]
+    attrgetter(*ATTRIBUTES)(gym.make("RayCarFast-v0").unwrapped)
+    lines += [f"attribute {name}" for name in ATTRIBUTES]
     for package in map(importlib.import_module, PACKAGES):
         for name in package.__all__:
             lines += _describe(f"{package.__name__}.{name}", getattr(package, name))
