@@ -15,6 +15,7 @@ from raycar_gym.world.table import Table, read_table, readings
 
 MAX_LAP = 30_000.0  # m
 MAX_WIDTH = 100.0  # m to either side
+_SAME_LANE = 0.4  # m; a line that passes this near its start, the same way, has done a lap
 
 _SIDES = {
     f"{before}{side}{after}": side
@@ -28,6 +29,7 @@ _ROLES = {
     "width": "width",
     "wr": "right",
     "wl": "left",
+    "w": "w",
     **_SIDES,
     **dict.fromkeys(("z", "height", "elevation", "altitude"), "height"),
     **dict.fromkeys(("bank", "banking"), "bank"),
@@ -65,9 +67,21 @@ def read_line(path: Path) -> Line:
     distinct[0] = True
     while distinct.sum() > 1 and math.dist(points[distinct][-1], points[0]) < 1e-3:
         distinct[np.flatnonzero(distinct)[-1]] = False
+    distinct[np.flatnonzero(distinct)[_one_lap(points[distinct]) :]] = False
     columns = {role: values[distinct] for role, values in columns.items()}
     _check_lap(points[distinct], path)
     return Line(points[distinct], _widths(columns, path), _profile(columns, path), bool(named))
+
+
+def _one_lap(points: np.ndarray) -> int:
+    """How many points make the first lap, since a line logged while driving runs on past it."""
+    along = loop.stations(points)[:-1]
+    ahead = points[min(np.searchsorted(along, _SAME_LANE), len(points) - 1)] - points[0]
+    offsets = (points - points[0]) @ (1, 1j) * np.exp(-1j * np.arctan2(ahead[1], ahead[0]))
+    step = np.diff(offsets)
+    crosses = (offsets.real[:-1] < 0) & (offsets.real[1:] >= 0) & (abs(step.imag) < step.real / 2)
+    at_start = crosses & (abs(offsets.imag[1:]) < _SAME_LANE) & (along[1:] > 8 * _SAME_LANE)
+    return int(at_start.argmax()) + 1 if at_start.any() else len(points)
 
 
 def _role(name: str) -> tuple[str | None, float]:
@@ -99,6 +113,8 @@ def _named_columns(table: Table) -> dict[str, np.ndarray]:
             raise InputError(f"{table.path} has two columns for {role}; one is {names[index]!r}.")
         if role:
             columns[role] = table.column(index) * scale
+    if "w" in columns:  # then z is the other half of a heading's quaternion
+        columns.pop("height", None)
     return columns
 
 

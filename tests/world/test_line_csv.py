@@ -35,6 +35,8 @@ FORMS = {
     "trailing separators": lambda rows: (HEADER + text(rows)).replace("\n", ",\r\n"),
     "repeated points": lambda rows: text(rows.repeat(2, axis=0)),
     "closed": lambda rows: text(np.vstack([rows, rows[:1]])),
+    "run on past the start": lambda rows: text(np.vstack([rows, rows[:5]])),
+    "two and a half laps": lambda rows: text(np.vstack([rows, rows, rows[:30]])),
     "reordered": lambda rows: "Left width,Right width,Y (m),X (m)\n" + text(rows[:, ::-1]),
     "millimetres": lambda rows: HEADER.replace("_m", "_mm") + text(rows * 1000),
     "row numbers": lambda rows: "," + HEADER + text(with_count(rows)),
@@ -87,6 +89,21 @@ def test_speed_heading_and_curvature_are_not_widths(
         load_text(header + text(circle))
     path = write_map(ring)
     assert load_track(path, path.with_name("lap.csv")).widths == pytest.approx(1, abs=0.06)
+
+
+def test_the_z_of_a_quaternion_is_not_a_height(write_map, ring, circle):
+    half_yaw = np.linspace(0, np.pi, 60)
+    circle[:, 2], circle[:, 3] = np.sin(half_yaw), np.cos(half_yaw)
+    path = write_map(ring)
+    path.with_name("lab_waypoints.csv").write_text("x,y,z,w\n" + text(circle))
+    assert load_track(path).ground is None
+
+
+def test_a_line_that_crosses_itself_at_its_start_is_kept_whole(load_text, circle):
+    angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    circle[:, 0], circle[:, 1] = 20 * np.sin(angles), 6 * np.sin(2 * angles)
+    length = loop.steps(circle[:, :2]).sum()
+    assert load_text(HEADER + text(circle)).length == pytest.approx(length, rel=0.01)
 
 
 @pytest.mark.parametrize(
