@@ -30,6 +30,9 @@ Resolution = Annotated[float | None, typer.Option(help="Metres per pixel of a ba
 Strict = Annotated[
     bool, typer.Option("--strict", help="ROS's thresholds, even if unexplored space becomes free.")
 ]
+AsMapped = Annotated[
+    bool, typer.Option("--as-mapped", help="Keep specks on the road, and the image's edge open.")
+]
 Folder = Annotated[
     Path | None, typer.Option("--out", "-o", help="The folder to write. Default: the track's name.")
 ]
@@ -56,6 +59,7 @@ def show(
     free_roam: FreeRoam = False,
     resolution: Resolution = None,
     strict: Strict = False,
+    as_mapped: AsMapped = False,
 ) -> None:
     """Draw what was understood: walls, unknown space, lap, start and narrowest point."""
     from raycar_gym.viewer.track_picture import save_track_picture
@@ -80,6 +84,7 @@ def export(
     free_roam: FreeRoam = False,
     resolution: Resolution = None,
     strict: Strict = False,
+    as_mapped: AsMapped = False,
 ) -> None:
     """Write a track as a ROS map (YAML and PNG) with a centreline CSV."""
     _save(_load(context.params), folder, name, overwrite)
@@ -104,7 +109,7 @@ def generate(
 
 
 def _load(given: dict[str, Any]) -> Track:
-    names = "centerline", "direction", "free_roam", "resolution", "strict"
+    names = "centerline", "direction", "free_roam", "resolution", "strict", "as_mapped"
     start = None
     if given["start"] is not None:
         try:

@@ -9,6 +9,7 @@ import numpy as np
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.errors import InputError, notice
 from raycar_gym.support.settings import Settings
+from raycar_gym.world.found_lap import found_lap, tidied
 from raycar_gym.world.grid import Grid
 from raycar_gym.world.line_csv import Line, read_line
 from raycar_gym.world.line_fit import (
@@ -25,7 +26,7 @@ from raycar_gym.world.road import cell_size
 from raycar_gym.world.ros_map import read_map
 from raycar_gym.world.track import Track
 
-_VERSION = 3
+_VERSION = 4
 _OPEN_FLOOR = 2.5  # m between walls, past which a line may have missed the map's track
 
 
@@ -38,6 +39,7 @@ class TrackOptions(Settings):
     free_roam: bool = False  # drive without laps, even if there is a loop
     resolution: Resolution | None = None  # m per pixel of a bare image
     strict: bool = False  # ROS's own thresholds, even where they make unexplored space free
+    as_mapped: bool = False  # keep specks on a found lap's road, and the image's edge open
     height_image: Path | None = None  # stretched over the map
     height_range: tuple[Coordinate, Coordinate] | None = None  # m at black and at white
 
@@ -61,7 +63,10 @@ def track_from_map(path: Path, options: TrackOptions) -> Track:
     if options.start and not grid.is_free(options.start[:2]):
         raise InputError(f"The start {options.start[:2]} is not on free space in {path}.")
     roam = options.free_roam or (spec.free_roam and options.centerline is None)
-    line = None if roam else _given_line(path, grid, options) or _found_line(grid, options.start)
+    line = None if roam else _given_line(path, grid, options)
+    if not (roam or line) and (found := found_lap(grid, options.start, options.as_mapped)):
+        line = _respace(Line(found.points, found.widths, None, named=True))
+        grid = tidied(grid, found, path)
     if line:
         track = _circuit(map_name(path), line, grid)
     else:
@@ -130,28 +135,13 @@ def _misfit(grid: Grid, line: np.ndarray, widths: np.ndarray) -> str | None:
     if (point := wall_crossing(grid, line)) is not None:
         return f"it runs through a wall or off the map at x = {point[0]:.2f}, y = {point[1]:.2f}"
     across = np.median(widths.sum(axis=1))
-    circuit = _found_line(grid, None) if across > _OPEN_FLOOR else None
-    if circuit is None or circuit.widths is None:
+    circuit = found_lap(grid, None, as_mapped=False) if across > _OPEN_FLOOR else None
+    if circuit is None:
         return None
     ends = np.array([line[grid.is_free(line)][0], circuit.points[0]])
     if across > 1.2 * np.median(circuit.widths.sum(axis=1)) and not connected(grid, ends, np.inf):
         return "it lies on open floor, outside the walls of the map's circuit"
     return None
-
-
-def _found_line(grid: Grid, start: tuple[float, ...] | None) -> Line | None:
-    def build() -> dict[str, np.ndarray]:
-        from raycar_gym.world.circuit_finder import find_circuit
-        from raycar_gym.world.free_space import FreeSpace
-
-        points = find_circuit(FreeSpace(grid), None if start is None else np.array(start[:2]))
-        if points is None:
-            return {}
-        points = np.roll(points, -np.hypot(*points.T).argmin(), axis=0)  # where mapping began
-        return {"points": points, "widths": measure_widths(grid, points)}
-
-    found = cached_arrays("circuit", (_VERSION, *grid.fingerprint(), start and start[:2]), build)
-    return _respace(Line(found["points"], found["widths"], None, named=True)) if found else None
 
 
 def _starts(path: Path, grid: Grid, start: tuple[float, ...] | None) -> np.ndarray:

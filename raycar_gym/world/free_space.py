@@ -20,6 +20,11 @@ class Region(NamedTuple):
     cells: np.ndarray  # bool, within the box
     is_outside: bool  # whether it is the blank page around a line drawing
 
+    @property
+    def corner(self) -> np.ndarray:
+        """(2,) the first row and column of the box."""
+        return np.array([side.start for side in self.box])
+
 
 class FreeSpace:
     """The free part of a map, cropped and coarsened for searching.
@@ -35,7 +40,10 @@ class FreeSpace:
         cells = ndimage.distance_transform_edt(np.pad(~blocked, 1))[1:-1, 1:-1].astype(np.float32)
         self.clearance = np.maximum(cells - 0.5, 0) * np.float32(self.grid.resolution)
         rim = np.concatenate([blocked[0], blocked[-1], blocked[:, 0], blocked[:, -1]])
-        self._has_blank_page = rim.mean() < 0.5
+        # A road that runs off the image frees the rim too, but does not join up its corners.
+        parts, _ = ndimage.label(~blocked)
+        corners = parts[[0, 0, -1, -1], [0, -1, 0, -1]]
+        self._has_blank_page = rim.mean() < 0.5 and np.bincount(corners)[1:].max(initial=0) >= 3
 
     def clearance_at(self, points: np.ndarray) -> np.ndarray:
         """(N,) metres of clearance at (N, 2) world points."""
@@ -55,8 +63,7 @@ class FreeSpace:
 
     def to_world(self, region: Region, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """(N, 2) world centres of cells given within a region's box."""
-        corner = region.box[1].start + 0.5, region.box[0].start + 0.5
-        return self.grid.to_world(np.column_stack([columns, rows]) + corner)
+        return self.grid.to_world(np.column_stack([columns, rows]) + region.corner[::-1] + 0.5)
 
     def _label_near(self, labels: np.ndarray, point: np.ndarray, room: float) -> int:
         # Within `room` of a free point, no cell with that much room is behind a wall.

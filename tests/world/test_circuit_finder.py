@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from raycar_gym import InputError, Notice, generate_track, load_track, save_track
+from raycar_gym import InputError, Notice, generate_track, load_map, load_track, save_track
 from raycar_gym.world import loop
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*unexplored")
@@ -34,6 +34,7 @@ def test_a_vast_ring_is_searched_in_blocks_that_keep_thin_walls(write_map):
     radius = np.hypot(*np.indices((900, 900)) * 0.05 - 22.5)
     free = (np.abs(radius - 13) < 9) & (np.abs(radius - 6) > 0.04)
     track = load_track(write_map(free), start=(22.5, 8))
+    assert track.is_circuit
     assert np.hypot(*(track.centerline - 22.5).T) == pytest.approx(13, abs=1.5)
 
 
@@ -47,14 +48,83 @@ def test_a_line_drawing_with_gaps_in_its_walls(write_map, radius, gap, in_a_hall
     assert_follows_ring(load_track(write_map(free)), within=0.2)
 
 
-def test_specks_spurs_and_dead_ends_are_ignored(write_map, ring):
+def test_cones_spurs_and_dead_ends_are_ignored(write_map, ring):
     ring[125:155, 230:278] = True  # a side room
     ring[3:50, 138:140] = True  # a stray beam
     ring[95:125, 70:135] = True  # a blind alley into the infield
-    ring[230, 140] = ring[140, 49] = False
+    ring[230:233, 140:143] = ring[140:143, 47:50] = False  # cones
     track = load_track(write_map(ring))
+    assert track.is_circuit
     assert np.hypot(*(track.centerline - 7).T) == pytest.approx(4, abs=0.5)
     assert clearance(track, track.centerline) > 0.5
+
+
+@pytest.mark.parametrize("gaps", [1, 3])
+@pytest.mark.parametrize("in_a_hall", [False, True])
+def test_an_outer_wall_with_gaps_wider_than_the_road(write_map, radius, gaps, in_a_hall):
+    rows, columns = np.indices(radius.shape) - 140
+    is_gap = np.arctan2(rows, columns) % (2 * np.pi / gaps) < 0.45
+    free = (np.abs(radius - 3) > 0.04) & ((np.abs(radius - 5) > 0.04) | is_gap)
+    free = np.pad(free, (40, 60), constant_values=True)
+    if in_a_hall:
+        free[[0, -1]] = free[:, [0, -1]] = False
+    track = load_track(write_map(free))
+    assert track.is_circuit
+    assert np.hypot(*(track.centerline - 9).T) == pytest.approx(4, abs=0.25)
+
+
+def test_specks_are_cleared_from_the_road_but_cones_and_dotted_walls_stay(write_map, ring, radius):
+    ring[140, 216:236:3] = ring[60:63, 140:143] = False
+    grey = np.where(ring | (radius < 2), 254, 0)
+    grey[140, 140] = 0  # off the road
+    kept = grey == 0
+    grey[220, 140], grey[140:142, 59:61], grey[196, 196] = 0, 0, 205
+    path = write_map(grey)
+    with pytest.warns(Notice, match="cleared 6 cells"):
+        track = load_track(path)
+    np.testing.assert_array_equal(track.grid.occupied, kept)
+    assert not track.grid.unknown.any()
+    assert np.hypot(*(track.centerline - (7, 11)).T).min() < 0.1
+
+    as_mapped = load_track(path, as_mapped=True)
+    np.testing.assert_array_equal(as_mapped.grid.occupied, load_map(path).occupied)
+    assert clearance(as_mapped, as_mapped.centerline) > 0.3
+
+
+@pytest.mark.filterwarnings("ignore:.*specks")
+def test_a_road_thick_with_speckle_still_has_its_lap(write_map, ring):
+    ring &= np.random.default_rng(0).random(ring.shape) > 0.006
+    assert load_track(write_map(ring)).length == pytest.approx(8 * np.pi, rel=0.03)
+
+
+def test_the_edge_of_the_image_is_a_wall_where_the_road_runs_off_it(write_map):
+    x, y = np.abs(np.indices((200, 200)) * 0.05 - 5)
+    from_infield = np.hypot(np.maximum(x - 3.2, 0), np.maximum(y - 3.2, 0))
+    path = write_map((from_infield > 0) & (from_infield < 2))
+    with pytest.warns(Notice, match="runs off the image"):
+        track = load_track(path)
+    assert track.length == pytest.approx(4 * 6.4 + 2 * np.pi * 0.9, rel=0.03)
+    assert track.grid.occupied[0].all() and not track.grid.occupied[1].all()
+    assert not load_track(path, as_mapped=True).grid.occupied[0].all()
+
+
+def test_the_lap_passes_a_shortcut_but_takes_no_squeeze_or_open_floor(write_map, ring, radius):
+    ring[122:158, 70:210] = True
+    assert load_track(write_map(ring)).length == pytest.approx(8 * np.pi, rel=0.03)
+    squeeze, floor = ring.copy(), ring.copy()
+    squeeze[158:] &= radius[158:] < 3.5
+    floor[158:] |= (radius[158:] > 4) & (radius[158:] < 6.9)
+    for free in (squeeze, floor):
+        assert load_track(write_map(free)).centerline[:, 1].max() < 7.5
+
+
+def test_the_start_chooses_between_two_loops_that_are_joined(write_map, ring):
+    joined = np.hstack([ring, ring])
+    joined[130:150, 220:340] = True
+    for start, centre in (((3, 7), (7, 7)), ((25, 7), (21, 7))):
+        track = load_track(write_map(joined), start=start)
+        assert track.is_circuit
+        assert np.hypot(*(track.centerline - centre).T) == pytest.approx(4, abs=0.4)
 
 
 def test_the_start_chooses_between_two_circuits(write_map, ring):
