@@ -73,20 +73,21 @@ def peer_rates(track: Track, python: str, seconds: float) -> Rates:
 
 
 def draw(curves: dict[str, dict[int, float]], bars: dict[str, Rates], path: Path) -> None:
-    figure = Figure((11, 4.4), layout="constrained")
+    figure = Figure((11, 5), layout="constrained")
     left, right = figure.subplots(1, 2)
+    below = {"fontsize": 8, "ncols": 2, "loc": "upper center", "bbox_to_anchor": (0.5, -0.15)}
     for label, curve in curves.items():
         left.loglog(list(curve), list(curve.values()), "o-", label=label)
     left.set(xlabel="cars in the batch", ylabel="steps/s")
     left.grid(alpha=0.3)
-    left.legend(fontsize=8)
+    left.legend(**below)
     for label, rates in bars.items():
         drawn = right.barh(list(rates), list(rates.values()), log=True, label=label)
         right.bar_label(drawn, [f"{value:,.0f}" for value in rates.values()], padding=3, fontsize=8)
     right.invert_yaxis()
-    right.margins(x=0.15)
+    right.margins(x=0.2)
     right.set(xlabel="steps/s")
-    right.legend(fontsize=8, loc="lower right")
+    right.legend(**below)
     figure.savefig(path, dpi=90)
 
 
