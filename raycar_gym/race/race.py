@@ -209,7 +209,7 @@ class Race:
     def check_begun(self) -> None:
         self._check_open()
         if not self.has_begun:
-            raise InputError("Call reset(), for all the envs, before anything else.")
+            raise InputError("Call reset() first, and with no reset_mask.")
 
 
 @kernel
