@@ -76,7 +76,7 @@ def read_line(path: Path) -> Line:
 def _one_lap(points: np.ndarray) -> int:
     """How many points make the first lap, since a line logged while driving runs on past it."""
     along = loop.stations(points)[:-1]
-    ahead = points[min(np.searchsorted(along, _SAME_LANE), len(points) - 1)] - points[0]
+    ahead = points[min(int(np.searchsorted(along, _SAME_LANE)), len(points) - 1)] - points[0]
     offsets = (points - points[0]) @ (1, 1j) * np.exp(-1j * np.arctan2(ahead[1], ahead[0]))
     step = np.diff(offsets)
     crosses = (offsets.real[:-1] < 0) & (offsets.real[1:] >= 0) & (abs(step.imag) < step.real / 2)
