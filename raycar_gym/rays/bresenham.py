@@ -67,7 +67,8 @@ def _walk(cells: np.ndarray, own: int, along: _Axis, across: _Axis, reach: float
 
 
 @inline
-def _cast(cells: np.ndarray, frame: Frame, x: float, y: float, dx: float, dy: float) -> float:
+def cast(cells: np.ndarray, frame: Frame, x: float, y: float, dx: float, dy: float) -> float:
+    """The cells of travel to the first wall, from a point in the grid's frame."""
     lead = 0.0
     if not is_on_map(frame, x, y):
         lead, x, y = enter(frame, x, y, dx, dy)
@@ -90,6 +91,4 @@ def _scan(cells: np.ndarray, frame: Frame, poses: np.ndarray, fan: Fan, out: np.
         for beam in range(fan.beams):
             dx = fan.cos[beam] * cos - fan.sin[beam] * sin
             dy = fan.cos[beam] * sin + fan.sin[beam] * cos
-            out[i, beam] = min(
-                _cast(cells, frame, x, y, dx, dy) * frame.resolution, frame.max_range
-            )
+            out[i, beam] = min(cast(cells, frame, x, y, dx, dy) * frame.resolution, frame.max_range)

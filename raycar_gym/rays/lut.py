@@ -1,10 +1,15 @@
-"""`lut`: the range from the centre of every cell in every direction, worked out in advance."""
+"""`lut`: the range from the centre of every cell in every direction, worked out in advance.
+
+Where the rays from the cells to either side end far from that, the centre cannot speak for its
+whole cell. Such an entry holds how far all three are clear, and a ray walks the rest of its way.
+"""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from raycar_gym.rays.bresenham import cast
 from raycar_gym.rays.clearance import clearance_of
 from raycar_gym.rays.fan import fan_of
 from raycar_gym.rays.frame import NOWHERE, Frame, enter, frame_of, is_on_map
@@ -16,8 +21,9 @@ from raycar_gym.support.lanes import prefetch
 from raycar_gym.support.threads import split
 from raycar_gym.world.grid import Grid
 
-_VERSION = 1
-_IN_WALL, _NO_HIT = 0, np.iinfo(np.uint16).max
+_VERSION = 2
+_IN_WALL, _NO_HIT, _UNSURE = 0, 0x7FFF, 0x8000  # the last is a flag
+_AGREEMENT = 3.0  # cells between neighbours' ends; a ray lies about half way to one at most
 _RAYS_AT_ONCE = 1 << 17
 
 
@@ -26,6 +32,7 @@ class _Table(NamedTuple):
     unit: float  # cells for each count in `ranges`
     vectors: np.ndarray  # (directions, 2)
     frame: Frame
+    cells: np.ndarray  # the grid's occupancy, flattened
 
 
 class LutCaster(TableCaster):
@@ -41,7 +48,8 @@ class LutCaster(TableCaster):
         reach = min(frame.reach, math.hypot(frame.columns, frame.rows)) + 1
         key = [_VERSION, *self.grid.fingerprint(), self.settings.directions, reach]
         ranges = cached_arrays("lut", key, lambda: self._march_everywhere(reach))["ranges"]
-        return _Table(ranges, reach / _NO_HIT, self._unit_vectors(), frame)
+        cells = np.ascontiguousarray(self.grid.occupied, bool).reshape(-1)
+        return _Table(ranges, reach / _NO_HIT, self._unit_vectors(), frame, cells)
 
     def _march_everywhere(self, reach: float) -> Arrays:
         occupied = self.grid.occupied
@@ -54,22 +62,51 @@ class LutCaster(TableCaster):
             ranges = np.empty((chunk, fan.beams), np.float32)
             for first in range(start, stop, chunk):
                 row, column = np.divmod(np.arange(first, min(first + chunk, stop)), frame.columns)
-                centres, found = (
-                    np.column_stack([column + 0.5, row + 0.5, 0 * row]),
-                    ranges[: len(row)],
-                )
+                centres = np.column_stack([column + 0.5, row + 0.5, 0 * row])
+                found = ranges[: len(row)]
                 march(clearance, frame, centres, fan, found)
                 # Rounding up keeps 0 for walls alone.
                 found *= _NO_HIT / reach
-                table[first : first + len(row)] = np.ceil(found, out=found).clip(
-                    max=_NO_HIT, out=found
-                )
+                np.minimum(np.ceil(found, out=found), _NO_HIT, out=found)
+                table[first : first + len(row)] = found
 
         split(fill, occupied.size, self.settings.threads)
-        return {"ranges": table.reshape(*occupied.shape, -1)}
+        table = table.reshape(*occupied.shape, -1)
+        _flag_unsure(table, self._unit_vectors() * (_NO_HIT / reach), _AGREEMENT * _NO_HIT / reach)
+        return {"ranges": table}
 
     def _look_up(self, lookups: np.ndarray, ranges: np.ndarray) -> None:
         _look_up(self._map, lookups, ranges)
+
+
+def _flag_unsure(table: np.ndarray, steps: np.ndarray, agreement: float) -> None:
+    """`steps` is a cell's length along each direction's x and y, in counts as `agreement` is."""
+    rows, columns, directions = table.shape
+    is_steep = np.abs(steps[:, 1]) > np.abs(steps[:, 0])
+    leads = np.where(is_steep, steps[:, 0], steps[:, 1]).round().astype(np.int32)
+    # Three rows as they were marched, with walls all round the map.
+    near = np.zeros((3, columns + 2, directions), np.uint16)
+    near[2, 1:-1] = table[0]
+    for row in range(rows):
+        near[:2] = near[1:]
+        near[2, 1:-1] = table[row + 1] if row + 1 < rows else _IN_WALL
+        _flag_row(near, is_steep, leads, np.int32(min(agreement + 1, _NO_HIT)), table[row])
+
+
+@kernel
+def _flag_row(
+    near: np.ndarray, is_steep: np.ndarray, leads: np.ndarray, agreement: int, out: np.ndarray
+) -> None:
+    """The neighbours that count are those to the ray's sides. One starts `leads` further along."""
+    for column in range(len(out)):
+        left, middle, right = near[1, column], near[1, column + 1], near[1, column + 2]
+        below, above, entries = near[0, column + 1], near[2, column + 1], out[column]
+        for k in range(len(leads)):
+            own = np.int32(middle[k])
+            behind = np.int32(left[k] if is_steep[k] else below[k]) - leads[k]
+            ahead = np.int32(right[k] if is_steep[k] else above[k]) + leads[k]
+            is_unsure = (max(abs(behind - own), abs(ahead - own)) > agreement) & (own != _IN_WALL)
+            entries[k] = _UNSURE | max(min(own, behind, ahead), 0) if is_unsure else own
 
 
 @kernel
@@ -94,5 +131,9 @@ def _read(table: _Table, x: float, y: float, direction: Any) -> float:
     column, row = np.uint32(x), np.uint32(y)
     stored = table.ranges[row, column, direction]
     past_centre = (x - column - 0.5) * dx + (y - row - 0.5) * dy
+    if stored & _UNSURE:
+        # A wall that one of the three met may reach two cells nearer between them.
+        clear = max(((stored & _NO_HIT) - 1) * table.unit - past_centre - 2, 0.0)
+        return lead + clear + cast(table.cells, table.frame, x + clear * dx, y + clear * dy, dx, dy)
     travel = 0.0 if stored == _IN_WALL else max(stored * table.unit - past_centre, 0.0)
     return NOWHERE if stored == _NO_HIT else lead + travel

@@ -94,14 +94,12 @@ def test_cddt_is_exact_along_its_directions_and_pruning_changes_nothing(case):
 
 
 def test_lut_is_exact_from_cell_centres_and_close_from_elsewhere(case):
-    grid, rays, name = case
+    grid, rays, _ = case
     directions = 108 if grid.occupied.size < 1e5 else 10
     caster, rays = make_caster("lut", grid, MAX_RANGE, directions=directions), rays.copy()
     rays = along_table(rays, directions)
-    # Among specks one cell wide, a ray from off centre often meets another speck altogether.
-    if "specks" not in name:
-        cells = (caster.cast(rays) - grid_ranges(grid, rays, MAX_RANGE)) / grid.resolution
-        assert np.mean(abs(cells) <= 2) >= 0.9
+    cells = (caster.cast(rays) - grid_ranges(grid, rays, MAX_RANGE)) / grid.resolution
+    assert np.mean(abs(cells) <= 2) >= 0.97
     rays[:, :2] = grid.to_world(np.floor(grid.to_cells(rays[:, :2])) + 0.5)
     cells = (caster.cast(rays) - grid_ranges(grid, rays, MAX_RANGE)) / grid.resolution
     assert np.mean(abs(cells) < 0.05) >= 0.99
