@@ -26,6 +26,7 @@ class Observer:
     Attributes:
         rows: (N, 2) int32 the world and car of each observation.
         splits: Whether several threads may `fill` different rows at once.
+        threads: How many are worth waking for this batch.
         held: (N, B) the last scans, if they are refreshed less often than the cars are controlled.
     """
 
@@ -45,6 +46,7 @@ class Observer:
         self._ranges = np.zeros((len(self.rows), len(self.layout.scan_angles)), np.float32)
         self.held = np.zeros_like(self._ranges[: len(self.rows) * (self._interval > 1)])
         self._is_noisy = settings.scan_noise > 0 or settings.scan_dropout > 0
+        self.threads = _useful_threads(settings, arena.reports.size)
         self.splits = settings.backend == "sweep"
         self.scanner = make_scanner(settings, scene, arena.physics.walls, settings.threads)
 
@@ -55,7 +57,7 @@ class Observer:
         """(N, D) fresh observations of all the rows, or of those whose indices are `chosen`."""
         rows = self.rows if chosen is None else self.rows[chosen]
         out = self.allocate(len(rows))
-        threads = self._settings.threads if self.splits and chosen is None else 1
+        threads = self.threads if self.splits and chosen is None else 1
         split(lambda start, stop: self.fill(out, rows, start, stop), len(rows), threads)
         return out
 
@@ -111,6 +113,12 @@ class Observer:
             self._scan(rows[due], views[due], fresh)
             self.held[places[due]] = fresh
         ranges[:] = self.held[places]
+
+
+def _useful_threads(settings: RaceSettings, cars: int) -> int:
+    """Waking a thread takes about as long as stepping 100 cars, or scanning 100,000 beams."""
+    shares = cars * (1 / 100 + settings.beams / 100_000)
+    return max(min(settings.threads, int(shares)), 1)
 
 
 def _mount(settings: RaceSettings) -> np.ndarray:

@@ -116,7 +116,7 @@ class Race:
         for rivals in self._rivals:
             rivals.drive(self._actions)
 
-        observer, threads = self.observer, self.settings.threads
+        observer, threads = self.observer, self.observer.threads
         report_bytes = np.empty_like(self._report_bytes)
         reports = np.ndarray(len(observer.rows), REPORT, report_bytes)
 

@@ -51,12 +51,13 @@ def test_the_native_env_does_what_gymnasiums_own_does_with_single_envs(mode):
     assert ends.min() > 0
 
 
-@pytest.mark.parametrize(("count", "threads"), [(1, 2), (7, 1), (7, 3), (100, 2)])
+@pytest.mark.parametrize(("count", "threads"), [(1, 2), (7, 1), (301, 3), (500, 2)])
 def test_a_world_is_the_same_bit_for_bit_in_any_batch(count, threads):
     actions = wandering(100, 1)
     alone = gym.make_vec("RayCarFast-v0", 1, "sync", **BUSY)
     alone.reset(seed=500)
     batch, world = gym.make_vec("RayCarFast-v0", count, threads=threads, **BUSY), count // 2
+    assert batch.race.observer.threads == (threads if count > 7 else 1)
     batch.reset(seed=500 - world)
     everyone = wandering(100, count, seed=1)
     everyone[:, [world]] = actions

@@ -6,7 +6,7 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 
-ACTIONS = np.random.default_rng(0).uniform(-1, 1, (10, 2, 2)).astype("f4")
+ACTIONS = np.random.default_rng(0).uniform(-1, 1, (10, 200, 2)).astype("f4")
 
 
 def make(physics):
@@ -14,13 +14,13 @@ def make(physics):
 
 
 def last_observations(envs):
-    observations = [envs.step(actions) for actions in ACTIONS][-1][0]
+    observations = [envs.step(actions[: envs.num_envs]) for actions in ACTIONS][-1][0][:2]
     envs.close()
     return observations
 
 
 def threaded():
-    envs = gym.make_vec("raycar_gym:RayCarFast-v0", 2, threads=2)
+    envs = gym.make_vec("raycar_gym:RayCarFast-v0", 200, threads=2)
     envs.reset(seed=0)
     return last_observations(envs)
 

@@ -109,8 +109,8 @@ def test_those_who_finish_first_keep_their_places(physics):
 
 
 def test_a_race_in_a_batch_is_the_race_alone():
-    envs = gym.make_vec("RayCarRace-v0", 5, physics="numba", threads=2, end_on_collision=False)
+    envs = gym.make_vec("RayCarRace-v0", 60, physics="numba", threads=2, end_on_collision=False)
     envs.reset(seed=10)
-    env = make("numba", "meadow", seed=13, opponents=3, end_on_collision=False)
-    actions = wandering(80, 5)
-    np.testing.assert_array_equal(play(envs, actions)[:, 3], play(env, actions[:, 3]))
+    env = make("numba", "meadow", seed=53, opponents=3, end_on_collision=False)
+    actions = wandering(80, 60)
+    np.testing.assert_array_equal(play(envs, actions)[:, 43], play(env, actions[:, 43]))
