@@ -51,7 +51,7 @@ class Style(NamedTuple):
     speed_margin: float = 0.16  # more of that at top speed
     tight_worth: float = 0.18  # what a way without the good margin counts for
     push_off: float = 0.81  # rad of turning away from a wall at no distance
-    horizon: float = 14.0  # further is no better
+    horizon: float = 17.0  # further is no better
     turn_cost: float = 0.4  # per rad^2 between a direction and the turn that it is in
     commitment: float = 1.8  # rad of that turn per rad of steering
     edge_worth: float = 0.6  # share added per length of a depth edge, behind which the road may go

@@ -34,7 +34,7 @@ class FunctionDriver(Driver):
         try:
             action = np.asarray(answer, np.float32)
         except (TypeError, ValueError):
-            action = np.empty(0)
+            action = np.empty(0, np.float32)
         if action.shape != (2,):
             raise InputError(f"{self.name} must return two numbers, not {answer!r}.")
         return action

@@ -107,8 +107,8 @@ class Runner:
             done = terminated | truncated
             if not done.any():
                 continue
-            cars = np.flatnonzero(done & counted)
-            if len(cars):
+            cars = np.flatnonzero(done & counted).tolist()
+            if cars:
                 episodes = tally[cars]
                 for key in _FROM_INFO:
                     episodes[key] = info[key][cars]

@@ -90,7 +90,7 @@ def evaluate(
     if not as_list(drivers) or not as_list(tracks):
         raise InputError("There must be at least one driver and one track.")
     rules = _RULES | {"laps": _RACE_LAPS if env_options.get("opponents") else 1} | env_options
-    pool_size = rules.get("pool_size", EnvSettings.model_fields["pool_size"].default)
+    pool_size: Any = rules.get("pool_size", EnvSettings.model_fields["pool_size"].default)
     entrants = [
         (each, options_for(each, _ENV_ID, rules)) for each in map(load_driver, as_list(drivers))
     ]

@@ -56,7 +56,7 @@ def plot_lines(panels: Sequence[Panel], path: PathLike, columns: int | None = No
         _draw(figure.add_subplot(rows, columns, place), panel, colours)
     figure.colorbar(colours, ax=figure.axes, label="speed (m/s)", shrink=0.7, aspect=30)
     with atomic_path(path) as scratch:
-        figure.savefig(scratch, dpi=110)
+        figure.savefig(scratch, dpi=110, bbox_inches="tight")
 
 
 def _draw(axes: Axes, panel: Panel, colours: ScalarMappable) -> None:
