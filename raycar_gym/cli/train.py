@@ -58,9 +58,9 @@ def train(
 
     quoted = shlex.quote(str(folder))
     try:
-        if run.steps < run.recipe.steps:
+        if run.steps < run.total_steps:
             err.print(f"Setting up {run.recipe.cars} cars and their tracks.", style="dim")
-            with progress("Training", run.recipe.steps) as advance:
+            with progress("Training", run.total_steps) as advance:
                 advance(run.steps)
                 for figures in run.rounds(advance):
                     err.print(_describe(figures))

@@ -15,6 +15,8 @@ _ALWAYS = ("backend", "beams", "fov", "max_range", "spacing", "action", "control
 _IF_GIVEN = ("car", "mount", "depth", "observe", "sight")
 _ANGLE_TOLERANCE = 1e-4  # rad
 
+SEAT_OPTIONS = _ALWAYS + _IF_GIVEN
+
 
 class Needs(Settings):
     env_options: dict[str, Any]

@@ -66,8 +66,12 @@ class RunFolder:
 
 
 def best_round(history: list[Round]) -> Round:
-    """The highest score. Until a lap is completed, the furthest progress."""
-    return max(history, key=lambda figures: (figures["score"], figures["progress"]))
+    """The latest stage's highest score. Until a lap is completed, its furthest progress."""
+    return max(history, key=lambda row: (stage_of(row), row["score"], row["progress"]))
+
+
+def stage_of(figures: Round) -> int:
+    return int(figures.get("stage", 0))
 
 
 def _write(path: Path, text: str) -> None:

@@ -9,7 +9,7 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 
 from raycar_gym.drivers.agent_file import Arrays, under, with_prefix
-from raycar_gym.drivers.agent_network import Layer, Network
+from raycar_gym.drivers.agent_network import Layer, Network, Normalisation
 from raycar_gym.experiments.training import mirror
 from raycar_gym.experiments.training.muon import Muon
 from raycar_gym.experiments.training.practice import Practice
@@ -26,8 +26,8 @@ class Learner:
     model: Any
     squash: bool
 
-    def __init__(self, recipe: Recipe, practice: Practice) -> None:
-        self.recipe, self.practice = recipe, practice
+    def __init__(self, recipe: Recipe, practice: Practice, first_step: int = 0) -> None:
+        self.recipe, self.practice, self._first_step = recipe, practice, first_step
         self.model = self._build(
             {
                 "net_arch": list(recipe.hidden),
@@ -83,6 +83,7 @@ class Learner:
     def state(self) -> Arrays:
         """All that it takes to go on learning."""
         arrays = with_prefix("policy", self.policy()) | {"steps": np.array(self.steps)}
+        arrays |= with_prefix("normalisation", self.practice.normalisation._asdict())
         for name, optimizer in self._optimizers().items():
             for index, moments in optimizer.state_dict()["state"].items():
                 arrays |= {f"{name}/{index}/{key}": _array(item) for key, item in moments.items()}
@@ -91,6 +92,7 @@ class Learner:
     def set_state(self, arrays: Arrays) -> None:
         self.set_policy(under("policy", arrays))
         self.model.num_timesteps = int(arrays["steps"])
+        self.practice.normalisation = Normalisation(**under("normalisation", arrays))
         for name, optimizer in self._optimizers().items():
             state: dict[int, dict[str, torch.Tensor]] = {}
             for path, array in under(name, arrays).items():
@@ -100,9 +102,9 @@ class Learner:
 
     def _learning_rate(self, _: float) -> float:
         # Stable-Baselines3 measures progress through one call of `learn`, and a run makes many.
-        done = self.steps / self.recipe.steps if hasattr(self, "model") else 0.0
+        taken = self.steps - self._first_step if hasattr(self, "model") else 0
         rates = self.recipe.learning_rate, self.recipe.final_learning_rate
-        return float(np.interp(done, (0, 1), rates))
+        return float(np.interp(taken / self.recipe.steps, (0, 1), rates))
 
     def _tensors(self) -> dict[str, torch.Tensor]:
         return self.model.policy.state_dict()

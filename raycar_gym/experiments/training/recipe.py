@@ -1,12 +1,14 @@
 """Recipes: all that decides a training run."""
 
 from collections.abc import Mapping
+from itertools import accumulate
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from raycar_gym.drivers.agent import load_agent
+from raycar_gym.drivers.agent_needs import SEAT_OPTIONS
 from raycar_gym.drivers.registry import agent_names
 from raycar_gym.experiments.training.variety import Variety
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
@@ -18,6 +20,7 @@ INHERITED = ("algorithm", "hidden", "mirror")  # what fine-tuning cannot change
 
 _BUILT_IN = Path(__file__).with_name("recipes")
 _SET_BY_TRAINING = ("num_envs", "autoreset_mode", "cameras")
+_SET_ONCE = (*INHERITED, "seed", "cars", "start_from", "optimizer", "env_id", "sac", "then")
 
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Fraction = Annotated[float, Field(gt=0, le=1)]
@@ -94,6 +97,9 @@ class Recipe(Settings):
     ppo: PpoSettings = Field(default_factory=PpoSettings)
     sac: SacSettings = Field(default_factory=SacSettings)
 
+    then: Annotated[tuple[Options, ...], Field(max_length=64)] = ()
+    """Later stages. Each holds what differs from the stage before, and goes on from its end."""
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         unused = "sac" if self.algorithm == "ppo" else "ppo"
@@ -106,7 +112,18 @@ class Recipe(Settings):
         for name in _SET_BY_TRAINING:
             if name in self.env or name in self.evaluation.env:
                 raise InputError(f"A recipe cannot set the env's option {name}.")
+        for changes in self.then:
+            env = changes["env"] if isinstance(changes.get("env"), Mapping) else {}
+            for name in changes.keys() & _SET_ONCE | env.keys() & SEAT_OPTIONS:
+                raise InputError(f"A later stage cannot change {name}.")
+        if self.then:
+            self.stages()
         return self
+
+    def stages(self) -> list["Recipe"]:
+        """A whole recipe for each stage."""
+        values = self.to_dict() | {"then": ()}
+        return [Recipe(**stage) for stage in accumulate(self.then, _merge, initial=values)]
 
     def to_dict(self) -> Options:
         """Every value that matters, defaults too, in types that TOML and JSON have."""

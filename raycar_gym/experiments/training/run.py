@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING
 from raycar_gym.drivers.agent import Agent, load_agent
 from raycar_gym.drivers.agent_needs import Needs
 from raycar_gym.experiments.training.curve import plot_curve
-from raycar_gym.experiments.training.folder import Checkpoint, Round, RunFolder, best_round
+from raycar_gym.experiments.training.folder import (
+    Checkpoint,
+    Round,
+    RunFolder,
+    best_round,
+    stage_of,
+)
 from raycar_gym.experiments.training.recipe import INHERITED, Recipe, load_recipe
 from raycar_gym.experiments.training.trial import Trial
 from raycar_gym.support.errors import InputError, require
@@ -28,7 +34,8 @@ def train(recipe: Recipe | PathLike, out: PathLike) -> Agent:
 
 class Run:
     def __init__(self, recipe: Recipe, out: PathLike, resumed: Checkpoint | None = None) -> None:
-        self.recipe, self.folder, self._resumed = recipe, RunFolder(out), resumed
+        self.recipe, self.folder, self._stages = recipe, RunFolder(out), recipe.stages()
+        self._state = resumed.state if resumed else {}
         self.history = list(resumed.history) if resumed else []
         if resumed is None:
             self.folder.check_unused()
@@ -44,6 +51,11 @@ class Run:
         return int(self.history[-1]["steps"]) if self.history else 0
 
     @property
+    def total_steps(self) -> int:
+        """How many it is to take, at least."""
+        return self._first_step(len(self._stages) - 1) + self._stages[-1].steps
+
+    @property
     def best(self) -> Round:
         return best_round(self.history)
 
@@ -53,26 +65,38 @@ class Run:
         The first round of a new run takes no steps: it shows where learning starts from.
         """
         stopwatch = _Stopwatch(self.history)
-        recipe = self.recipe
-        with ExitStack() as stack:
-            learner = self._open_learner(stack)
-            needs = Needs.of(learner.practice.seats, recipe.env)
-            trial = stack.enter_context(closing(Trial(recipe, needs.env_options)))
-            needs = needs.replace(env_options=needs.env_options | recipe.drive_with)
-            while self.steps < recipe.steps:
-                figures: Round = {}
-                if self.history:
-                    steps = min(recipe.evaluation.every, recipe.steps - self.steps)
-                    figures = learner.learn(steps, advance)
-                agent = Agent(learner.network(), needs, "agent", recipe.to_dict(), learner.policy())
-                scores = trial.run(agent)
-                self.history.append({"steps": learner.steps} | stopwatch.read() | scores | figures)
-                self.folder.save(Checkpoint(recipe, self.history, learner.state()), agent)
-                self._log(evaluation=scores, training=figures)
-                plot_curve(self.history, self.folder.curve)
-                yield self.history[-1]
+        for stage, recipe in enumerate(self._stages):
+            first_step = self._first_step(stage)
+            last_step = first_step + recipe.steps
+            if self.steps >= last_step:
+                continue
+            with ExitStack() as stack:
+                learner = self._open_learner(stack, recipe, first_step)
+                needs = Needs.of(learner.practice.seats, recipe.env)
+                trial = stack.enter_context(closing(Trial(recipe, needs.env_options)))
+                needs = needs.replace(env_options=needs.env_options | recipe.drive_with)
+                while self.steps < last_step:
+                    steps = min(recipe.evaluation.every, last_step - self.steps)
+                    figures = learner.learn(steps, advance) if self.history else {}
+                    made_by = self.recipe.to_dict()
+                    agent = Agent(learner.network(), needs, "agent", made_by, learner.policy())
+                    scores = trial.run(agent)
+                    place = {"stage": stage, "steps": learner.steps} | stopwatch.read()
+                    self.history.append(place | scores | figures)
+                    self._state = learner.state()
+                    self.folder.save(Checkpoint(self.recipe, self.history, self._state), agent)
+                    self._log(evaluation=scores, training=figures)
+                    plot_curve(self.history, self.folder.curve)
+                    yield self.history[-1]
 
-    def _open_learner(self, stack: ExitStack) -> "Learner":
+    def _first_step(self, stage: int) -> int:
+        """Where the stage before it ended, or is planned to."""
+        if stage == 0:
+            return 0
+        planned = self._first_step(stage - 1) + self._stages[stage - 1].steps
+        return max([planned, *(int(row["steps"]) for row in self.history if stage_of(row) < stage)])
+
+    def _open_learner(self, stack: ExitStack, recipe: Recipe, first_step: int) -> "Learner":
         for module in ("stable_baselines3", "tensorboard", "tomli_w"):
             require(module, "train")
         import torch
@@ -81,13 +105,13 @@ class Run:
         from raycar_gym.experiments.training.practice import Practice
 
         stack.callback(torch.set_num_threads, torch.get_num_threads())
-        torch.set_num_threads(self.recipe.threads)
-        practice = stack.enter_context(closing(Practice(self.recipe)))
-        learner = LEARNERS[self.recipe.algorithm](self.recipe, practice)
-        if self._resumed:
-            learner.set_state(self._resumed.state)
-        elif self.recipe.start_from:
-            _inherit(learner, load_agent(self.recipe.start_from))
+        torch.set_num_threads(recipe.threads)
+        practice = stack.enter_context(closing(Practice(recipe)))
+        learner = LEARNERS[recipe.algorithm](recipe, practice, first_step)
+        if self._state:
+            learner.set_state(self._state)
+        elif recipe.start_from:
+            _inherit(learner, load_agent(recipe.start_from))
         return learner
 
     def _log(self, **groups: Round) -> None:

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import gymnasium as gym
 import numpy as np
@@ -73,6 +74,25 @@ def test_a_resumed_run_equals_one_that_was_never_stopped(tiny, algorithm, tmp_pa
     np.testing.assert_equal(found, expected)
     weights = [name for name in found if name.endswith("weight")]
     assert all((found[name] != halfway[name]).any() for name in weights)
+
+
+def test_a_later_stage_goes_on_from_the_first_with_its_own_settings(tiny, tmp_path):
+    first = tiny(steps=200)
+    staged = tiny(
+        steps=200, then=[{"steps": 256, "learning_rate": 0.0021, "env": {"obstacles": 1}}]
+    )
+    alone, rounds = list(Run(first, tmp_path / "a").rounds()), Run(staged, tmp_path / "b").rounds()
+    assert [next(rounds)["progress"] for _ in alone] == [row["progress"] for row in alone]
+    shutil.copytree(tmp_path / "b", tmp_path / "c")
+
+    later = [(row["stage"], row["steps"], row["learning_rate"]) for row in rounds]
+    assert later == [(1, 384, pytest.approx(0.0011)), (1, 512, pytest.approx(0.0001))]
+    resumed = Run.resume(tmp_path / "c")
+    assert len(list(resumed.rounds())) == 2
+    assert (resumed.total_steps, resumed.best["stage"]) == (512, 1)
+    np.testing.assert_equal(
+        resumed.folder.load().state, Run.resume(tmp_path / "b").folder.load()[2]
+    )
 
 
 def test_a_write_that_dies_leaves_the_last_checkpoint(tiny, tmp_path, monkeypatch):
