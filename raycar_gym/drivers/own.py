@@ -45,6 +45,8 @@ def as_driver(source: Any) -> Driver:
     if callable(source) and not isinstance(source, Driver) and _is_maker(source):
         source = source()
     if isinstance(source, Driver):
+        if getattr(source.act, "__func__", None) is Driver.act:
+            raise InputError(f"{type(source).__name__} needs a method act(self, observations).")
         return source
     if callable(source) and not isinstance(source, type) and _takes(source, 1):
         return FunctionDriver(source)

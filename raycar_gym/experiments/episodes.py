@@ -10,7 +10,7 @@ import numpy as np
 
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.experiments.tape import Arrays, Tape
-from raycar_gym.support.errors import InputError
+from raycar_gym.race.rivals import actions_of
 
 EPISODE = np.dtype(
     [
@@ -93,7 +93,7 @@ class Runner:
 
         observations = begin(np.ones(shard.cars, bool))
         while counted.any():
-            actions = self._act(observations, shard.cars)
+            actions = actions_of(self._driver, observations, shard.cars)
             observations, rewards, terminated, truncated, info = envs.step(actions)
             tally["steps"] += 1
             tally["reward"] += rewards
@@ -122,7 +122,7 @@ class Runner:
         envs = self._open(Shard(job, range(1), 1))
         observations, _ = envs.reset(seed=0)
         self._driver.reset(np.ones(1, bool))
-        envs.step(self._act(observations, 1))
+        envs.step(actions_of(self._driver, observations, 1))
 
     def close(self) -> None:
         if self._envs is not None:
@@ -139,16 +139,6 @@ class Runner:
             self._driver.start(self._envs.unwrapped.seats)
             self._made_for = shard.job, shard.cars
         return self._envs
-
-    def _act(self, observations: Any, cars: int) -> np.ndarray:
-        actions = np.asarray(self._driver.act(observations), np.float32)
-        if actions.shape != (cars, 2):
-            raise InputError(
-                f"{self._driver.name} must return actions shaped {(cars, 2)}, not {actions.shape}."
-            )
-        if not np.isfinite(actions).all():
-            raise InputError(f"{self._driver.name} returned an action that is NaN or infinite.")
-        return np.clip(actions, -1, 1)
 
 
 def _states(job: Job, observations: Any, info: Mapping[str, np.ndarray]) -> Arrays:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from raycar_gym.drivers.driver import Driver
+from raycar_gym.race.rivals import actions_of
 
 
 class Solo:
@@ -19,7 +20,7 @@ class Solo:
     def __init__(self, driver: Driver, env: Any, caption: str = "") -> None:
         self.env, self._driver = env, copy.copy(driver)
         self._driver.start(env.unwrapped.seats)
-        env.unwrapped.rendering.aims = getattr(self._driver, "aims", None)
+        env.unwrapped.rendering.aims = self._driver.aims
         env.unwrapped.rendering.caption = caption
 
     def begin(self, seed: int | None = None) -> None:
@@ -38,4 +39,4 @@ class Solo:
             batch: Any = {name: part[None] for name, part in observation.items()}
         else:
             batch = observation[None]
-        self._action = np.asarray(self._driver.act(batch), np.float32)[0]
+        self._action = actions_of(self._driver, batch, 1)[0]

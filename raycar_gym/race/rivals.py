@@ -1,5 +1,6 @@
 """The cars of a race that drive themselves."""
 
+import reprlib
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -16,6 +17,7 @@ from raycar_gym.world.bodies import Scene
 class Opponent(Protocol):
     """What a race needs of the driver of its other cars. Every `Driver` will do."""
 
+    name: str
     env_options: Mapping[str, Any]
     memory: np.ndarray
 
@@ -41,10 +43,27 @@ class Rivals:
         starting = self._arena.worlds["steps"] == 0
         if starting.any():
             self.driver.reset(starting.repeat(self.observer.per_world))
-        chosen = self.driver.act(self.observer.observe())
-        if not np.isfinite(chosen).all():
-            raise InputError("An opponent's driver chose an action that is not finite.")
-        actions[:, self._cars] = chosen.clip(-1, 1).reshape(len(actions), -1, 2)
+        count = len(actions) * self.observer.per_world
+        chosen = actions_of(self.driver, self.observer.observe(), count)
+        actions[:, self._cars] = chosen.reshape(len(actions), -1, 2)
+
+
+def actions_of(driver: Opponent, observations: Any, cars: int) -> np.ndarray:
+    """Ask a driver for its (cars, 2) float32 actions, check them, and clip them to [-1, 1]."""
+    answer = driver.act(observations)
+    try:
+        actions = np.asarray(answer, np.float32)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{driver.name} must return numbers, not {reprlib.repr(answer)}."
+        ) from None
+    if actions.shape != (cars, 2):
+        raise InputError(
+            f"{driver.name} must return actions shaped {(cars, 2)}, not {actions.shape}."
+        )
+    if not np.isfinite(actions).all():
+        raise InputError(f"{driver.name} returned an action that is NaN or infinite.")
+    return actions.clip(-1, 1)
 
 
 def _settings_for(driver: Opponent, settings: RaceSettings) -> RaceSettings:

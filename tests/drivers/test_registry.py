@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from raycar_gym import InputError, Notice, load_driver, rollout
+from raycar_gym import Driver, InputError, Notice, load_driver, rollout
 
 SOURCE = """
 import raycar_gym
@@ -101,3 +101,38 @@ def test_a_zip_drives_as_its_model_does_but_only_when_asked(folder):
 def test_the_example_drivers_lap(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples/own_driver.py"), run_name="__main__")
     assert capsys.readouterr().out.count("2 of 2 laps") == 2
+
+
+class Answering(Driver):
+    def __init__(self, answer):
+        self.answer = answer
+
+    def act(self, observations):
+        return self.answer
+
+
+def race_against(driver):
+    envs = gym.make_vec("RayCarFast-v0", 3, opponents=driver)
+    envs.reset(seed=0)
+    envs.step(np.zeros((3, 2)))
+    return envs.get_state().arrays["cars"]
+
+
+@pytest.mark.parametrize("use", [race_against, lambda driver: rollout(driver, 3)])
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [("left", "numbers"), (np.zeros((2, 3)), "shaped"), (np.full((3, 2), np.nan), "NaN")],
+)
+def test_a_bad_answer_is_refused_from_any_seat(use, answer, cause):
+    with pytest.raises(InputError, match=cause):
+        use(Answering(answer))
+
+
+def test_an_opponent_may_answer_with_lists():
+    listed, stacked = (race_against(Answering(kind([[0.5, 1]] * 3))) for kind in (list, np.array))
+    assert np.array_equal(listed, stacked)
+
+
+def test_a_driver_with_no_act_is_refused():
+    with pytest.raises(InputError, match="Idle needs a method act"):
+        load_driver(type("Idle", (Driver,), {}))
