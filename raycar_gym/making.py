@@ -6,18 +6,16 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
+from raycar_gym.drivers.registry import load_opponents
 from raycar_gym.env.settings import RENDER_MODES, EnvSettings, VectorSettings
 from raycar_gym.env.single import RayCarEnv
 from raycar_gym.env.vector import RayCarVectorEnv
 from raycar_gym.race.race import Field
-from raycar_gym.race.settings import MAX_CARS
 from raycar_gym.support.errors import InputError, require
 
 if TYPE_CHECKING:
     from raycar_gym.env.parallel import RayCarParallelEnv
     from raycar_gym.env.sb3 import Sb3VecEnv
-
-_USUAL_OPPONENT = "furthest-pixel"
 
 
 def make_env(**options: Any) -> RayCarEnv:
@@ -59,15 +57,6 @@ def _count(name: str, value: object) -> int:
 
 
 def _field(opponents: Any) -> Field:
-    """Load the option `opponents`: a number of baseline cars, one driver, or a list of them."""
-    if not opponents:
-        return ()
-    from raycar_gym.drivers.registry import load_driver
-
-    if isinstance(opponents, int | np.integer):
-        if not 0 < opponents < MAX_CARS:
-            raise InputError(f"opponents must be from 0 to {MAX_CARS - 1}, not {opponents}.")
-        opponents = [_USUAL_OPPONENT] * opponents
-    if not isinstance(opponents, list | tuple):
-        opponents = [opponents]
-    return [(load_driver(spec), len(list(cars))) for spec, cars in itertools.groupby(opponents)]
+    """The option `opponents`, as each driver with its number of cars."""
+    runs = itertools.groupby(load_opponents(opponents))
+    return [(driver, len(list(cars))) for driver, cars in runs]

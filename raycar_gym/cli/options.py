@@ -67,7 +67,7 @@ def env_options(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
 
 def field(specs: list[str] | None, allow_pickle: bool) -> list[Any] | None:
     """A driver for each other car. A number stands for that many baselines."""
-    from raycar_gym.drivers.registry import load_driver
+    from raycar_gym.drivers.registry import BASELINE, load_opponents
     from raycar_gym.race.settings import MAX_CARS
 
     names: list[str] = []
@@ -76,9 +76,8 @@ def field(specs: list[str] | None, allow_pickle: bool) -> list[Any] | None:
         count = int(spec) if is_number else 1
         if not 0 <= count < MAX_CARS - len(names):
             raise InputError(f"There can be from 0 to {MAX_CARS - 1} opponents.")
-        names += ["furthest-pixel" if is_number else spec] * count
-    drivers = {name: load_driver(name, allow_pickle=allow_pickle) for name in dict.fromkeys(names)}
-    return [drivers[name] for name in names] or None
+        names += [BASELINE if is_number else spec] * count
+    return load_opponents(names, allow_pickle=allow_pickle) or None
 
 
 def check_output(path: Path) -> None:

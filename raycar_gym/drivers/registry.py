@@ -1,17 +1,23 @@
 """Finding a driver by name."""
 
 import importlib
+import itertools
 import os
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.own import as_driver, import_driver
 from raycar_gym.drivers.sb3_zip import ZipDriver
+from raycar_gym.race.settings import MAX_CARS
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import bundled
 
+BASELINE = "furthest-pixel"
 BUILT_IN = {
-    "furthest-pixel": "furthest_pixel.FurthestPixel",
+    BASELINE: "furthest_pixel.FurthestPixel",
     "furthest-pixel-naive": "furthest_pixel_naive.NaiveFurthestPixel",
     "follow-the-gap": "follow_the_gap.FollowTheGap",
     "pure-pursuit": "pure_pursuit.PurePursuit",
@@ -60,3 +66,26 @@ def load_driver(spec: object, *, allow_pickle: bool = False) -> Driver:
     raise InputError(
         f"{unknown('driver', text, driver_names())} A run folder or module:callable works too."
     )
+
+
+def load_opponents(opponents: Any, *, allow_pickle: bool = False) -> list[Driver]:
+    """A driver for each car of the option `opponents`: a count of baselines, a driver or a list.
+
+    Neighbours that are alike share one driver, which then drives them as a batch.
+    """
+    if isinstance(opponents, bool):
+        raise InputError(f"opponents must be a number of cars or drivers, not {opponents}.")
+    if isinstance(opponents, int | np.integer):
+        if not 0 <= opponents < MAX_CARS:
+            raise InputError(f"opponents must be from 0 to {MAX_CARS - 1}, not {opponents}.")
+        opponents = [BASELINE] * opponents
+    drivers: list[Driver] = []
+    for spec, cars in itertools.groupby([] if opponents is None else as_list(opponents)):
+        drivers += [load_driver(spec, allow_pickle=allow_pickle)] * len(list(cars))
+    return drivers
+
+
+def as_list(one_or_more: Any) -> list[Any]:
+    if isinstance(one_or_more, np.ndarray):
+        one_or_more = one_or_more.tolist()
+    return list(one_or_more) if isinstance(one_or_more, list | tuple) else [one_or_more]

@@ -1,17 +1,16 @@
 """Timed laps of drivers on tracks."""
 
 import itertools
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
-from raycar_gym.drivers.registry import load_driver
+from raycar_gym.drivers.registry import as_list, load_driver, load_opponents
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.experiments.episodes import Ended, Job
-from raycar_gym.experiments.jobs import MOST_CARS, as_list, options_for, portable
+from raycar_gym.experiments.jobs import MOST_CARS, options_for, portable
 from raycar_gym.experiments.tape import Arrays
 from raycar_gym.experiments.workers import Work, run
 from raycar_gym.support.errors import InputError
@@ -20,7 +19,13 @@ from raycar_gym.world.track import Track
 
 _ENV_ID = "RayCar-v0"
 _RACE_LAPS = 3
-_RULES = {"start": "random", "start_speed": 0, "start_jitter": 0, "end_on_collision": True}
+_RULES = {
+    "physics": "bullet",
+    "start": "random",
+    "start_speed": 0,
+    "start_jitter": 0,
+    "end_on_collision": True,
+}
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,8 @@ def evaluate(
         raise InputError("Give the track as `tracks` (--track on the command line).")
     if not as_list(drivers) or not as_list(tracks):
         raise InputError("There must be at least one driver and one track.")
-    rules = _RULES | {"laps": _RACE_LAPS if env_options.get("opponents") else 1} | env_options
+    opponents = load_opponents(env_options.pop("opponents", None))
+    rules = _RULES | {"laps": _RACE_LAPS if opponents else 1, "opponents": opponents} | env_options
     pool_size: Any = rules.get("pool_size", EnvSettings.model_fields["pool_size"].default)
     entrants = [
         (each, options_for(each, _ENV_ID, rules)) for each in map(load_driver, as_list(drivers))
@@ -120,9 +126,9 @@ def evaluate(
 
 
 def _label(spec: Any) -> str:
-    if isinstance(spec, list | tuple):
+    if isinstance(spec, list | tuple | np.ndarray):
         return f"{len(spec)} tracks"
-    return spec.name if isinstance(spec, Track) else os.fspath(spec)
+    return spec.name if isinstance(spec, Track) else str(spec)
 
 
 def _circuits(spec: Any, pool_size: int) -> list[Track]:
@@ -159,7 +165,7 @@ def _score(job: Job, label: str, results: list[Ended]) -> Score:
         progress=float(episodes["progress"].mean()),
         backend=job.options["backend"],
         physics=job.options["physics"],
-        **{name: int(n) if job.options.get("opponents") else None for name, n in race.items()},
+        **{name: int(n) if job.options["opponents"] else None for name, n in race.items()},
         details=episodes,
         tracks=job.options["track"],
         lines=[lines[index] for index in order] if lines else [],

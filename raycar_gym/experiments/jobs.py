@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from raycar_gym.drivers.driver import Driver
-from raycar_gym.drivers.registry import load_driver
+from raycar_gym.drivers.registry import load_opponents
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.support.errors import InputError, choose
 from raycar_gym.world.loading import load_tracks
@@ -31,15 +31,10 @@ def options_for(driver: Driver, env_id: str, given: Mapping[str, Any]) -> dict[s
 def portable(options: Mapping[str, Any]) -> dict[str, Any]:
     """The same options, with the content of each file in place of its path."""
     settings = EnvSettings(**options)
-    loaded = {"track": load_tracks(settings.track, settings.pool_size), "car": settings.car}
-    if cameras := getattr(settings, "cameras", None):
-        loaded["cameras"] = cameras
-    if settings.opponents and not isinstance(settings.opponents, int):
-        specs = as_list(settings.opponents)
-        drivers = {spec: load_driver(spec) for spec in dict.fromkeys(specs)}
-        loaded["opponents"] = [drivers[spec] for spec in specs]
-    return {**options, **loaded}
-
-
-def as_list(one_or_more: Any) -> list[Any]:
-    return list(one_or_more) if isinstance(one_or_more, list | tuple) else [one_or_more]
+    return {
+        **options,
+        "track": load_tracks(settings.track, settings.pool_size),
+        "car": settings.car,
+        "cameras": settings.cameras,
+        "opponents": load_opponents(settings.opponents),
+    }

@@ -11,10 +11,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from raycar_gym.drivers.registry import load_driver
+from raycar_gym.drivers.registry import as_list, load_driver
 from raycar_gym.experiments.dataset import Recorder, uninterrupted
 from raycar_gym.experiments.episodes import EPISODE, Ended, Job
-from raycar_gym.experiments.jobs import MOST_CARS, as_list, options_for, portable
+from raycar_gym.experiments.jobs import MOST_CARS, options_for, portable
 from raycar_gym.experiments.workers import Work, run
 from raycar_gym.support.errors import notice
 from raycar_gym.support.files import PathLike

@@ -109,7 +109,8 @@ def _collect(pool: Pool, shards: Iterable[Shard], receive: Callable[[int, Ended]
 
 def _pack(jobs: list[Job]) -> bytes:
     """The jobs as bytes, with the code of users' drivers, which other machines do not have."""
-    modules = _own_modules({getattr(job.driver, "policy", job.driver).__module__ for job in jobs})
+    drivers = [each for job in jobs for each in (job.driver, *job.options["opponents"])]
+    modules = _own_modules({getattr(driver, "policy", driver).__module__ for driver in drivers})
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:

@@ -67,6 +67,8 @@ def load_tracks(spec: TrackSpec | Sequence[TrackSpec], pool_size: int) -> list[T
 
     "random" and "hilly" each stand for the generated tracks of seeds 0 to `pool_size` - 1.
     """
+    if isinstance(spec, np.ndarray):
+        spec = spec.tolist()
     if isinstance(spec, Sequence) and not isinstance(spec, str | bytes):
         if not spec:
             raise InputError("The list of tracks is empty.")

@@ -1,8 +1,10 @@
+from dataclasses import dataclass
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from raycar_gym import InputError, evaluate, load_driver
+from raycar_gym import Driver, InputError, evaluate, load_driver
 
 FAST = {"physics": "numba", "backend": "sweep"}
 
@@ -63,3 +65,39 @@ def test_workers_give_the_same_scores():
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         evaluate(**options)
+
+
+@dataclass
+class Straight(Driver):
+    """A dataclass, so it has no hash."""
+
+    pedal: float = 1.0
+
+    def act(self, observations):
+        return np.tile([0, self.pedal], (len(observations), 1))
+
+
+def test_a_driver_cannot_change_the_rules():
+    driver = Straight()
+    driver.env_options = {"physics": "numba", "opponents": 1}
+    (score,) = evaluate(driver, episodes=1)
+    assert (score.physics, score.wins) == ("bullet", None)
+
+
+def test_opponents_need_no_hash():
+    (score,) = evaluate(Straight(), episodes=1, opponents=[Straight(0.1)], **FAST)
+    assert (score.crashed, score.wins) == (1, 0)
+
+
+def test_arrays_of_names_read_like_lists():
+    def scores(kind):
+        names, tracks = kind(["follow-the-gap"] * 2), kind(["meadow", "speedway"])
+        return evaluate(names, [tracks], 1, opponents=names, time_limit=1, **FAST)
+
+    assert scores(np.array) == scores(list)
+
+
+def test_an_opponent_from_a_file_reaches_the_workers(tmp_path):
+    (tmp_path / "slow.py").write_text("def crawl(observation):\n    return 0, 0.1\n")
+    race = {"episodes": 1, "opponents": f"{tmp_path}/slow.py:crawl", "time_limit": 1, **FAST}
+    assert evaluate(workers=2, **race) == evaluate(**race)
