@@ -28,7 +28,7 @@ def demo(
     from raycar_gym.viewer.plots import check_plot
 
     drivers = ["furthest-pixel", *({_AGENT} & set(agent_names()))]
-    options.check_output(plot)
+    plot = options.check_output(plot)
     check_plot(plot, len(drivers))
     view = options.check_video(video, view)
     if backend is None:

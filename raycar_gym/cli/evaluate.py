@@ -58,7 +58,7 @@ def evaluate(
     if plot:
         from raycar_gym.viewer.plots import check_plot
 
-        options.check_output(plot)
+        plot = options.check_output(plot)
         check_plot(plot, len(drivers) * len(tracks))
 
     with progress("Episodes", len(drivers) * len(tracks) * episodes) as advance:

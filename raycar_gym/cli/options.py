@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -80,13 +81,19 @@ def field(specs: list[str] | None, allow_pickle: bool) -> list[Any] | None:
     return load_opponents(names, allow_pickle=allow_pickle) or None
 
 
-def check_output(path: Path) -> None:
-    """Refuse a place that cannot be written, before the work is done for it."""
+def check_output(path: Path, tracks: Iterable[str] = ()) -> Path:
+    """Refuse a place that cannot or must not be written, before the work is done for it."""
+    from raycar_gym.world.map_files import is_map_image
+
+    path = path.expanduser()
     nearest = next(folder for folder in path.absolute().parents if folder.exists())
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot write {path}: {nearest} is not a writable folder.")
+    if is_map_image(path, tracks):
+        raise InputError(f"{path} is part of a map, and would be lost. Choose another name.")
+    return path
 
 
 def check_video(path: Path | None, view: str | None) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from raycar_gym.cli.console import out, show_table
+from raycar_gym.cli.options import check_output
 from raycar_gym.support.errors import InputError
 from raycar_gym.world.export import file_name, save_track
 from raycar_gym.world.generator import generate_track
@@ -65,7 +66,7 @@ def show(
     from raycar_gym.viewer.track_picture import save_track_picture
 
     loaded = _load(context.params)
-    picture = picture or Path(f"{file_name(loaded.name)}_track.png")
+    picture = check_output(picture or Path(f"{file_name(loaded.name)}_track.png"), [track])
     save_track_picture(loaded, picture)
     _describe([loaded])
     out.print(f"Wrote {picture}")

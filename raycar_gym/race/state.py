@@ -4,6 +4,7 @@ import io
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class State:
     def save(self, path: PathLike) -> None:
         """Write an .npz file, with no pickle in it."""
         content = {"format": np.array(FORMAT), "track_lengths": self.track_lengths, **self.arrays}
-        with atomic_path(path) as scratch, scratch.open("wb") as file:
+        with atomic_path(Path(path).expanduser()) as scratch, scratch.open("wb") as file:
             np.savez(file, **content)  # type: ignore[arg-type]
 
     @classmethod

@@ -12,11 +12,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from raycar_gym.support.errors import InputError
+from raycar_gym.support.errors import InputError, choose
 from raycar_gym.support.files import PathLike, atomic_path
 from raycar_gym.world.track import Track
 
-FORMATS = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
+_FORMATS = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
 MOST_PANELS = 64
 _PANEL_INCHES = 5.0
 
@@ -33,10 +33,13 @@ class Panel(NamedTuple):
     lines: Sequence[Line]
 
 
+def check_format(path: PathLike) -> None:
+    choose("picture format", Path(path).suffix.lower(), _FORMATS)
+
+
 def check_plot(path: PathLike, panels: int) -> None:
     """Refuse a picture that cannot be drawn, before the driving is done for it."""
-    if Path(path).suffix.lower() not in FORMATS:
-        raise InputError(f"The picture's name must end in {', '.join(FORMATS)}: {path}.")
+    check_format(path)
     if panels > MOST_PANELS:
         raise InputError(f"A plot holds up to {MOST_PANELS} driver-track pairs, not {panels}.")
 

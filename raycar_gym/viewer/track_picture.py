@@ -1,6 +1,5 @@
 """A picture of what was understood of a track."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.transforms import Affine2D
 
-from raycar_gym.support.errors import choose
 from raycar_gym.support.files import PathLike, atomic_path
+from raycar_gym.viewer.plots import check_format
 from raycar_gym.world import loop
 from raycar_gym.world.ground import Ground
 from raycar_gym.world.track import Track
@@ -23,7 +22,7 @@ _LINE, _START, _NARROWEST, _SLIPPERY = "#1668c9", "#14934a", "#e0401f", "#00b7d4
 
 def save_track_picture(track: Track, path: PathLike) -> None:
     """Draw the walls, unknown space, ground, and the lap or the places where free roam starts."""
-    choose("picture format", Path(path).suffix.lower(), (".png", ".jpg", ".jpeg", ".svg", ".pdf"))
+    check_format(path)
     low, high = _view(track)
     width, height = high - low
     figure = Figure(figsize=(9, np.clip(8 * height / width, 3, 9) + 1.2), layout="constrained")

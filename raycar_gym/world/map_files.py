@@ -1,9 +1,12 @@
 """Find the files that belong to a map: its YAML, its image and its centreline."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from raycar_gym.support.errors import InputError, MissingFileError, notice
+from raycar_gym.support.files import read_text
 
 YAML_SUFFIXES = (".yaml", ".yml")
 LINE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -72,6 +75,21 @@ def find_image(yaml: Path, written: str) -> Path:
             return matches[0]
     beside = f" Beside it are: {', '.join(image.name for image in images)}." if images else ""
     raise MissingFileError(f"{yaml} names the image {written}, which is not there.{beside}")
+
+
+def is_map_image(path: Path, tracks: Iterable[str] = ()) -> bool:
+    """Whether a map's YAML beside `path` names it, or it is the bare image of one of `tracks`."""
+    if not is_file(path):
+        return False
+    given = (Path(track).expanduser() for track in tracks)
+    if any(is_file(track) and track.samefile(path) for track in given):
+        return True
+    named = re.compile(rf"""image["']?\s*:\s*["']?(.*/)?{re.escape(path.name)}""")
+    for yaml in files_in(path.parent, YAML_SUFFIXES):
+        with suppress(InputError):
+            if named.search(read_text(yaml)):
+                return True
+    return False
 
 
 def is_file(path: Path) -> bool:

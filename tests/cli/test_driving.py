@@ -151,3 +151,30 @@ def test_a_mistake_gets_one_line(raycar, line, message):
     status, out, err = raycar(line)
     assert (status, out) == (1, "")
     assert err.splitlines()[-1].startswith("Error: ") and message in err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "track show meadow_map.yaml -o meadow_map.png",
+        "track show bare.png --resolution 0.05 -o ./bare.png",
+        "eval --track meadow_map.yaml --plot meadow_map.png",
+        "demo --plot meadow_map.png",
+    ],
+)
+def test_a_picture_never_replaces_a_map(raycar, line):
+    save_track(load_track("meadow"), ".")
+    image = Path("meadow_map.png").read_bytes()
+    Path("bare.png").write_bytes(image)
+    status, _, complaint = raycar(line)
+    assert (status, "part of a map" in complaint) == (1, True)
+    assert Path("meadow_map.png").read_bytes() == Path("bare.png").read_bytes() == image
+
+
+def test_pictures_go_to_the_home_folder_and_may_be_redrawn(raycar, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    save_track(load_track("meadow"), "home")
+    for line in "track show meadow --out=", f"eval {FAST} --episodes 1 --plot=":
+        assert raycar(f"{line}~/map.png")[0] == 0
+    assert Path("home/map.png").exists()
+    assert not Path("~").exists()

@@ -158,3 +158,12 @@ def test_misuse_is_refused_and_changes_nothing(misuse, cause):
     with pytest.raises(InputError, match=cause):
         misuse(envs)
     np.testing.assert_array_equal(play(envs, wandering(3, 3)), play(twin, wandering(3, 3)))
+
+
+def test_a_state_is_saved_where_it_is_loaded_from(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    envs = gym.make_vec("RayCarFast-v0", 2)
+    envs.reset(seed=0)
+    envs.get_state().save("~/corner.npz")
+    assert [path.name for path in tmp_path.iterdir()] == ["corner.npz"]
