@@ -8,7 +8,6 @@ import typer
 
 from raycar_gym.cli import options
 from raycar_gym.cli.console import err, out, progress
-from raycar_gym.support.errors import InputError
 
 
 def rollout(
@@ -44,8 +43,6 @@ def rollout(
     from raycar_gym.drivers.registry import load_driver
     from raycar_gym.experiments import rollouts
 
-    if overwrite and record is None:
-        raise InputError("--overwrite goes with --record.")
     given = options.env_options(
         assignments, track=track or None, backend=backend, physics=physics, car=car, threads=threads
     )

@@ -16,7 +16,7 @@ from raycar_gym.experiments.dataset import Recorder, uninterrupted
 from raycar_gym.experiments.episodes import EPISODE, Ended, Job
 from raycar_gym.experiments.jobs import MOST_CARS, options_for, portable
 from raycar_gym.experiments.workers import Work, run
-from raycar_gym.support.errors import notice
+from raycar_gym.support.errors import InputError, notice
 from raycar_gym.support.files import PathLike
 from raycar_gym.world.loading import GENERATED, bundled_tracks
 
@@ -42,7 +42,7 @@ class Rollout:
             "physics": self.options["physics"],
             "backend": self.options["backend"],
             "episodes": len(episodes),
-            "completed": int(episodes["finished"].sum()),
+            "completed": int((episodes["finished"] & ~episodes["crashed"]).sum()),
             "crashed": int(episodes["crashed"].sum()),
             "steps": steps,
             "seconds": self.seconds,
@@ -90,6 +90,8 @@ def rollout(
         env_options: Override the id's preset, and the sensor that the driver asks for.
     """
     work = Work(episodes=episodes, seed=seed, num_envs=num_envs, workers=workers, ray=ray)
+    if overwrite and record is None:
+        raise InputError("--overwrite goes with --record (overwrite and record in Python).")
     recorder = None if record is None else Recorder(record, overwrite)
     driver = load_driver(driver)
     options = options_for(driver, env_id, env_options)
@@ -133,13 +135,17 @@ def _spec(env_id: str, options: Mapping[str, Any]) -> gym.envs.registration.EnvS
     if isinstance(car := kwargs.get("car"), str | os.PathLike) and Path(car).suffix == ".toml":
         kwargs["car"] = _absolute(car)
     try:
-        return replace(gym.spec(env_id), kwargs=json.loads(json.dumps(kwargs, default=os.fspath)))
+        return replace(gym.spec(env_id), kwargs=json.loads(json.dumps(kwargs, default=_plain)))
     except TypeError:
         notice(
             "The dataset cannot say how to make its env again, because an option is a Python "
             "object. To replay it, make the env yourself."
         )
         return None
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else os.fspath(value)
 
 
 def _absolute(spec: Any) -> Any:

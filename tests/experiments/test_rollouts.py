@@ -1,5 +1,6 @@
 import os
 import signal
+from dataclasses import replace
 
 import minari
 import numpy as np
@@ -106,3 +107,23 @@ def test_says_when_the_env_cannot_be_described(tmp_path):
     with pytest.warns(Notice, match="make the env yourself"):
         rollout(weave, 1, track=load_track("meadow"), record=tmp_path)
     assert count(tmp_path) == 1
+
+
+def test_a_dataset_remembers_options_given_as_numpy_values(tmp_path):
+    numbers = {"beams": np.int64(40), "start_speed": np.array([1.0, 2.0])}
+    rollout(**SHORT, episodes=1, record=tmp_path, **numbers)
+    settings = minari.MinariDataset(tmp_path / "data").recover_environment().unwrapped.settings
+    assert (settings.beams, settings.start_speed) == (40, (1, 2))
+
+
+def test_overwrite_needs_a_recording():
+    with pytest.raises(InputError, match="goes with"):
+        rollout(overwrite=True)
+
+
+def test_a_crash_on_the_line_is_not_completed():
+    result = rollout(**SHORT, episodes=1)
+    episodes = result.episodes.copy()
+    episodes["finished"] = episodes["crashed"] = True
+    summary = replace(result, episodes=episodes).summary()
+    assert (summary["completed"], summary["crashed"]) == (0, 1)
