@@ -101,7 +101,7 @@ class RaceAdapter:
 
     def _check_index(self, index: int, count: int) -> None:
         self.race.check_begun()
-        if index not in range(count):
+        if not isinstance(index, int | np.integer) or index not in range(count):
             raise InputError(f"index must be from 0 to {count - 1}, not {index!r}.")
 
     def _release(self) -> None:

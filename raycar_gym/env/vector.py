@@ -101,7 +101,9 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         return infos
 
     def _seeds(self, seed: object) -> list[int | None] | None:
-        if not isinstance(seed, Sequence | np.ndarray):
+        if isinstance(seed, np.ndarray):
+            seed = seed.tolist()
+        if not isinstance(seed, Sequence):
             first = checked_seed(seed)
             return None if first is None else list(range(first, first + self.num_envs))
         if len(seed) != self.num_envs:

@@ -167,3 +167,16 @@ def test_a_state_is_saved_where_it_is_loaded_from(tmp_path, monkeypatch):
     envs.reset(seed=0)
     envs.get_state().save("~/corner.npz")
     assert [path.name for path in tmp_path.iterdir()] == ["corner.npz"]
+
+
+def test_a_seed_may_be_an_array_of_no_dimensions():
+    envs = gym.make_vec("RayCarFast-v0", 2)
+    assert np.array_equal(envs.reset(seed=np.array(3))[0], envs.reset(seed=3)[0])
+
+
+@pytest.mark.parametrize("index", [0.0, np.arange(2), 2])
+def test_an_index_must_be_that_of_one_env(index):
+    envs = gym.make_vec("RayCarFast-v0", 2)
+    envs.reset(seed=0)
+    with pytest.raises(InputError, match="index"):
+        envs.scan_points(index)
