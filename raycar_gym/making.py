@@ -58,5 +58,5 @@ def _count(name: str, value: object) -> int:
 
 def _field(opponents: Any) -> Field:
     """The option `opponents`, as each driver with its number of cars."""
-    runs = itertools.groupby(load_opponents(opponents))
-    return [(driver, len(list(cars))) for driver, cars in runs]
+    runs = (list(cars) for _, cars in itertools.groupby(load_opponents(opponents), key=id))
+    return [(cars[0], len(cars)) for cars in runs]

@@ -79,10 +79,17 @@ def load_opponents(opponents: Any, *, allow_pickle: bool = False) -> list[Driver
         if not 0 <= opponents < MAX_CARS:
             raise InputError(f"opponents must be from 0 to {MAX_CARS - 1}, not {opponents}.")
         opponents = [BASELINE] * opponents
+    specs = [] if opponents is None else as_list(opponents)
     drivers: list[Driver] = []
-    for spec, cars in itertools.groupby([] if opponents is None else as_list(opponents)):
-        drivers += [load_driver(spec, allow_pickle=allow_pickle)] * len(list(cars))
+    for _, alike in itertools.groupby(specs, key=_identity):
+        cars = list(alike)
+        drivers += [load_driver(cars[0], allow_pickle=allow_pickle)] * len(cars)
     return drivers
+
+
+def _identity(spec: object) -> object:
+    """Names are alike when equal. Objects need not be comparable: they may hold arrays."""
+    return spec if isinstance(spec, str | os.PathLike) else id(spec)
 
 
 def as_list(one_or_more: Any) -> list[Any]:

@@ -72,6 +72,7 @@ class Straight(Driver):
     """A dataclass, so it has no hash."""
 
     pedal: float = 1.0
+    weights: np.ndarray | None = None
 
     def act(self, observations):
         return np.tile([0, self.pedal], (len(observations), 1))
@@ -84,8 +85,11 @@ def test_a_driver_cannot_change_the_rules():
     assert (score.physics, score.wins) == ("bullet", None)
 
 
-def test_opponents_need_no_hash():
-    (score,) = evaluate(Straight(), episodes=1, opponents=[Straight(0.1)], **FAST)
+def test_opponents_need_no_hash_or_equality():
+    field = [Straight(0.1), Straight(0.1)]
+    for driver in field:
+        driver.weights = np.zeros(3)
+    (score,) = evaluate(Straight(), episodes=1, opponents=field, **FAST)
     assert (score.crashed, score.wins) == (1, 0)
 
 
