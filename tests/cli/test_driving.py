@@ -16,6 +16,7 @@ from PIL import Image
 from raycar_gym import UnavailableError, evaluate, load_track, save_track
 from raycar_gym.cli import app
 from raycar_gym.support import jit
+from raycar_gym.support.cache import cache_folder
 
 FAST = "--physics numba --backend sweep"
 
@@ -172,6 +173,7 @@ def test_a_picture_never_replaces_a_map(raycar, line):
 
 
 def test_pictures_go_to_the_home_folder_and_may_be_redrawn(raycar, tmp_path, monkeypatch):
+    monkeypatch.setenv("RAYCAR_CACHE", str(cache_folder()))
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     save_track(load_track("meadow"), "home")
     for line in "track show meadow --out=", f"eval {FAST} --episodes 1 --plot=":

@@ -161,10 +161,10 @@ def test_misuse_is_refused_and_changes_nothing(misuse, cause):
 
 
 def test_a_state_is_saved_where_it_is_loaded_from(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("HOME", str(tmp_path))
     envs = gym.make_vec("RayCarFast-v0", 2)
     envs.reset(seed=0)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
     envs.get_state().save("~/corner.npz")
     assert [path.name for path in tmp_path.iterdir()] == ["corner.npz"]
 
