@@ -18,6 +18,7 @@ from raycar_gym.experiments.tape import Arrays
 from raycar_gym.support.errors import InputError, require
 from raycar_gym.support.files import PathLike
 
+FORMAT = 1
 _CONTENT = {"data", "data/metadata.json", "data/main_data.hdf5"}
 
 
@@ -78,6 +79,7 @@ class Recorder:
                 "algorithm_name": self._driver_name,
                 "minari_version": self._minari.__version__,
                 "requirements": ["raycar-gym"],
+                "raycar_format": FORMAT,
             }
         )
         return storage

@@ -127,3 +127,8 @@ def test_a_crash_on_the_line_is_not_completed():
     episodes["finished"] = episodes["crashed"] = True
     summary = replace(result, episodes=episodes).summary()
     assert (summary["completed"], summary["crashed"]) == (0, 1)
+
+
+def test_a_dataset_states_its_format(tmp_path):
+    rollout(**SHORT, episodes=1, record=tmp_path)
+    assert minari.MinariDataset(tmp_path / "data").storage.metadata["raycar_format"] == 1
