@@ -2,9 +2,7 @@
 
 import importlib
 import signal
-import site
 import sys
-import sysconfig
 import traceback
 import warnings
 from collections.abc import Sequence
@@ -16,6 +14,7 @@ import typer
 
 from raycar_gym.cli.console import err
 from raycar_gym.support.errors import Notice, RayCarError
+from raycar_gym.support.origin import is_users_own
 
 # Each is a function, or a typer.Typer of subcommands, in a module of this package.
 COMMANDS: dict[str, str] = {
@@ -73,11 +72,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def _in_users_code(error: Exception) -> traceback.FrameSummary | None:
     """The last call on the way to `error` that lies in a user's own file, such as a driver."""
-    libraries = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    theirs = [Path(__file__).parents[1], *map(Path, [*libraries, site.getusersitepackages()])]
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         file = Path(frame.filename)
-        if file.is_file() and not any(map(file.is_relative_to, theirs)):
+        if file.is_file() and is_users_own(file):
             return frame
     return None
 

@@ -1,7 +1,6 @@
 """Running shards here, over processes or over a Ray cluster, with the same results."""
 
 import sys
-import sysconfig
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
@@ -15,6 +14,7 @@ from pydantic import Field
 
 from raycar_gym.experiments.episodes import Ended, Job, Runner, Shard
 from raycar_gym.support.errors import InputError
+from raycar_gym.support.origin import is_users_own
 from raycar_gym.support.settings import Settings
 
 _FEWEST_SHARDS = 4
@@ -126,14 +126,12 @@ def _pack(jobs: list[Job]) -> bytes:
 
 def _own_modules(names: set[str]) -> list[ModuleType]:
     """The modules that lie beside the named ones, other than those of installed packages."""
-    installed = [Path(__file__).parents[1], *map(Path, sysconfig.get_paths().values())]
-    installed.remove(Path(sysconfig.get_path("data")))  # the whole prefix, such as /usr
 
     def folder(module: Any) -> Path | None:
         file = getattr(module, "__dict__", {}).get("__file__")
         return Path(file).parent if isinstance(file, str) and file.endswith(".py") else None
 
     homes = {folder(sys.modules.get(name)) for name in names}
-    own = {home for home in homes if home and not any(map(home.is_relative_to, installed))}
+    own = {home for home in homes if home and is_users_own(home)}
     loaded = list(sys.modules.items())
     return [module for name, module in loaded if folder(module) in own and module.__name__ == name]
