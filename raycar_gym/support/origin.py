@@ -7,7 +7,7 @@ from pathlib import Path
 
 def is_users_own(path: Path) -> bool:
     """Whether a file or folder lies outside Python, its installed packages and this one."""
-    installed = [
+    installed: list[str | Path] = [
         Path(__file__).parents[1],
         *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib", "scripts")),
         *site.getsitepackages(),
