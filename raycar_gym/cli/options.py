@@ -1,6 +1,5 @@
 """The options that several commands share."""
 
-import os
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from raycar_gym.support.errors import InputError, UnavailableError, choose, notice
+from raycar_gym.support.folders import check_writable
 
 DRIVER_HELP = "A built-in driver or agent, a run folder, module:callable or file.py:callable."
 TRACK_HELP = "A bundled name, a map's or centreline's path, random or random:SEED."
@@ -86,11 +86,9 @@ def check_output(path: Path, tracks: Iterable[str] = ()) -> Path:
     from raycar_gym.world.map_files import is_map_image
 
     path = path.expanduser()
-    nearest = next(folder for folder in path.absolute().parents if folder.exists())
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"Cannot write {path}: {nearest} is not a writable folder.")
+    check_writable(path.parent)
     if is_map_image(path, tracks):
         raise InputError(f"{path} is part of a map, and would be lost. Choose another name.")
     return path

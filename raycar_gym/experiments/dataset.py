@@ -1,6 +1,5 @@
 """Writing episodes to a Minari dataset as they end."""
 
-import os
 import re
 import shutil
 import signal
@@ -17,6 +16,7 @@ from raycar_gym.experiments.episodes import Ended
 from raycar_gym.experiments.tape import Arrays
 from raycar_gym.support.errors import InputError, require
 from raycar_gym.support.files import PathLike
+from raycar_gym.support.folders import check_writable
 
 FORMAT = 1
 _CONTENT = {"data", "data/metadata.json", "data/main_data.hdf5"}
@@ -48,9 +48,7 @@ class Recorder:
         self._storage.update_episodes(buffers)
 
     def _check_folder(self) -> None:
-        nearest = next(path for path in (self.folder, *self.folder.parents) if path.exists())
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-            raise InputError(f"Cannot record to {self.folder}: {nearest} is no writable folder.")
+        check_writable(self.folder)
         for path in self.folder.rglob("*"):
             if path.relative_to(self.folder).as_posix() not in _CONTENT:
                 raise InputError(

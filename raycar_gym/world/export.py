@@ -11,6 +11,7 @@ from PIL import Image
 
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.files import PathLike, atomic_path
+from raycar_gym.support.folders import check_writable
 from raycar_gym.world.ground import Ground
 from raycar_gym.world.map_yaml import FORMAT
 from raycar_gym.world.ros_map import UNEXPLORED
@@ -54,6 +55,7 @@ def save_track(
     files[f"{name}_map.yaml"] = text.encode()
 
     folder = Path(folder).expanduser()
+    check_writable(folder)
     if not overwrite and (taken := [file for file in files if (folder / file).exists()]):
         raise InputError(
             f"{folder} already holds {', '.join(taken)}. Choose another folder or name, "

@@ -180,3 +180,12 @@ def test_pictures_go_to_the_home_folder_and_may_be_redrawn(raycar, tmp_path, mon
         assert raycar(f"{line}~/map.png")[0] == 0
     assert Path("home/map.png").exists()
     assert not Path("~").exists()
+
+
+@pytest.mark.parametrize(
+    "line", ["track export meadow -o", "track show meadow -o", "eval --plot", "rollout --record"]
+)
+def test_every_command_names_a_folder_that_it_cannot_write_in(raycar, line):
+    Path("taken").touch()
+    status, _, complaint = raycar(f"{line} taken/laps.png")
+    assert (status, "taken is not a writable folder" in complaint) == (1, True)
