@@ -57,6 +57,8 @@ def env_options(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
             raise InputError(f"--set takes NAME=VALUE, not {assignment!r}.")
         *groups, name = path.split(".")
         choose("option", path.partition(".")[0], EnvSettings.model_fields)
+        if path == "view" and "view" in flags:
+            raise InputError("Give the view with --view.")
         place: Any = options
         for group in groups:
             place = place.setdefault(group, {}) if isinstance(place, dict) else None

@@ -136,6 +136,7 @@ def test_says_once_that_it_is_compiling(raycar, monkeypatch):
         ("eval --episodes 0", "episodes"),
         ("eval --json --csv", "one of"),
         ("eval --plot lines.doc", ".png"),
+        ("eval --video a.gif --set view=top", "with --view"),
         ("eval --opponents 99", "opponents"),
         ("eval --set beams", "NAME=VALUE"),
         ("eval --set seed=1", "Unknown option 'seed'"),
