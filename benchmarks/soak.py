@@ -126,7 +126,10 @@ def watch(label: str, rounds: int, run: Callable[[int], Iterator[Counter[str]]])
     return [label, *usage, ", ".join(f"{name}: {n}" for name, n in (+faults).items()) or "none"]
 
 
-def main(scale: Annotated[float, typer.Option(help="The share of the full length.")] = 1) -> None:
+def main(
+    scale: Annotated[float, typer.Option(help="The share of the full length.")] = 1,
+    only: Annotated[str, typer.Option(help="Numba, PyBullet or closed: just that run.")] = "",
+) -> None:
     """100 million steps on Numba, 2 million on PyBullet, and 500 envs made and closed."""
     fast, slow, made = (max(round(scale * n), len(MADE_IN_TURN)) for n in (50_000, 40_000, 500))
     runs = [
@@ -134,9 +137,9 @@ def main(scale: Annotated[float, typer.Option(help="The share of the full length
         (f"{50 * slow:,} steps on PyBullet", slow, lambda n: drive(n, 50)),
         (f"{made} envs made and closed", made, make_and_close),
     ]
-    rows = [watch(*run) for run in runs]
+    rows = [watch(*run) for run in runs if only.lower() in run[0].lower()]
     show_table(["run", "memory, MB", "threads", "open files", "faults"], rows)
-    raise typer.Exit(any(row[-1] != "none" for row in rows))
+    raise typer.Exit(not rows or any(row[-1] != "none" for row in rows))
 
 
 if __name__ == "__main__":

@@ -168,6 +168,7 @@ def _take_poses(physics: Physics, exchange: _Exchange) -> None:
         position = add_scaled(vector(pose), vector(exchange.offsets[world]), -1.0)
         store(car.velocity, scale(add_scaled(position, vector(car.position), -1.0), rate))
         store(car.spin, scale(_turn_between(car.orientation, pose[3:]), rate))
+        car.came_from[0], car.came_from[1] = car.position[0], car.position[1]
         store(car.position, position)
         for k in range(4):
             car.orientation[k] = pose[3 + k]

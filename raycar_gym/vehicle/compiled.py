@@ -61,6 +61,7 @@ def _advance(physics: Physics, actions: np.ndarray, start: int, stop: int) -> No
 def _move(model: Record, car: Record, grounds: Grounds, track: int) -> None:
     """One step of semi-implicit Euler, as PyBullet takes it."""
     rotation, position = rotation_of(car.orientation), vector(car.position)
+    car.came_from[0], car.came_from[1] = position[0], position[1]
     hits = (
         _cast(grounds, track, position, rotation, anchor(model, 0)),
         _cast(grounds, track, position, rotation, anchor(model, 1)),

@@ -12,11 +12,11 @@ from raycar_gym.vehicle.overlaps import (
     hull_of,
     segment_contact,
 )
-from raycar_gym.vehicle.state import TOUCHED_CAR, TOUCHED_WALL, Physics, Record
+from raycar_gym.vehicle.state import LONGEST_STEP, TOUCHED_CAR, TOUCHED_WALL, Physics, Record
 from raycar_gym.world import footprints
 from raycar_gym.world.bodies import ABSENT
 from raycar_gym.world.index import Walls, candidates
-from raycar_gym.world.proximity import wall, wall_distance
+from raycar_gym.world.proximity import is_blocked, wall, wall_distance
 
 SCRAPE_FRICTION = 0.25  # between the hull and whatever it touches
 _PASSES = 4  # a corner between two walls needs more than one
@@ -36,7 +36,7 @@ def collide_with_track(physics: Physics, world: int, car: Record) -> None:
         if body.shape != ABSENT:
             nearest = min(nearest, footprints.distance_to(body, x, y) - footprints.radius(body))
     car.clearance = nearest - model.reach
-    if car.clearance <= 0:
+    if car.clearance <= 0 or car.touched:
         leave_walls(physics, world, car)
 
 
@@ -46,9 +46,23 @@ def leave_walls(physics: Physics, world: int, car: Record) -> None:
     for _ in range(_PASSES):
         contact = track_contact(physics, world, car)
         if contact.depth <= 0:
-            return
+            break
         car.touched |= TOUCHED_WALL
         _separate(physics.model[0], car, car, 0.0, contact)
+    if car.touched and _is_forced_into_a_wall(physics, world, car):
+        for axis in range(2):
+            car.position[axis], car.velocity[axis] = car.came_from[axis], 0.0
+        car.touched |= TOUCHED_WALL
+        car.clearance = 0.0
+
+
+@inline
+def _is_forced_into_a_wall(physics: Physics, world: int, car: Record) -> bool:
+    """Whether an obstacle or a car has pushed its centre through a wall, or within a step of it."""
+    walls, track, hull = physics.walls, physics.track_of[world], hull_of(physics.model[0], car)
+    path = car.came_from[0], car.came_from[1], car.position[0], car.position[1]
+    step = LONGEST_STEP * 2 * min(hull.half_length, hull.half_width)
+    return is_blocked(walls, track, path) or wall_distance(walls, track, hull.x, hull.y) < step
 
 
 @kernel

@@ -5,6 +5,7 @@ import numpy as np
 from raycar_gym.support.errors import InputError
 from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED, GOVERNOR_TIME
 from raycar_gym.vehicle.car import GRAVITY, CarSettings
+from raycar_gym.vehicle.state import LONGEST_STEP
 
 # The spring is stiffer than at rest whenever its wheel is lightly loaded.
 _MARGIN = 1.1
@@ -15,7 +16,7 @@ def check_step(car: CarSettings, period: float, mass: float = 1.0, stiffness: fl
 
     `mass` and `stiffness` are the worst factors that randomisation can apply.
     """
-    if car.top_speed * period > 0.4 * min(car.width, car.length):
+    if car.top_speed * period > LONGEST_STEP * min(car.width, car.length):
         raise InputError(
             f"At top_speed={car.top_speed:g} m/s this car moves too far in a physics step of "
             f"{period:g} s for walls to stop it. Lower top_speed or raise physics_hz."

@@ -11,6 +11,7 @@ from raycar_gym.world.index import Walls
 Record = Any  # one element of a structured array
 
 HISTORY = 16  # control steps of actions that are kept, which bounds the delay
+LONGEST_STEP = 0.4  # of a car's width: the most that it may move in a physics step
 TOUCHED_WALL, TOUCHED_CAR = 1, 2  # obstacles count as walls
 
 CAR = np.dtype(
@@ -20,6 +21,7 @@ CAR = np.dtype(
         ("velocity", "f8", 3),  # m/s, world frame
         ("spin", "f8", 3),  # rad/s, world frame
         ("steering", "f8"),  # rad, of a notional wheel in the middle of the front axle
+        ("came_from", "f8", 2),  # m, x and y before the latest physics step
         ("clearance", "f8"),  # m that it can move before a wall could be in reach
         ("tick", "i8"),  # physics steps since the reset
         # Drawn afresh for each episode. The first four are factors on the car's settings.

@@ -72,6 +72,20 @@ def test_an_obstacle_stops_the_car_where_the_scan_saw_it(physics, shape):
     assert records[-1]["position"][0] == pytest.approx(2.8 - HALF_LENGTH, abs=0.02)
 
 
+@pytest.mark.parametrize(("shape", "y"), [("box", 3.72), ("cone", 3.85)])
+def test_landing_on_an_obstacle_does_not_push_the_car_through_the_wall(physics, shape, y):
+    count, chance = 2000 if physics == "numba" else 20, np.random.default_rng(0)
+    options = {"physics": physics, "obstacles": [{"shape": shape, "x": 0, "y": y, "yaw": 0.6}]}
+    room = hall(8, 8, 0.05)
+    envs = gym.make_vec("RayCar-v0", count, track=room, end_on_collision=False, **options)
+    envs.reset(options={"pose": chance.uniform((-0.4, 3.5, -3), (0.4, 3.8, 3), (count, 3))})
+    state = envs.get_state()
+    state.arrays["cars"]["position"][..., 2] += 0.35
+    envs.set_state(state)
+    actions = chance.uniform((-1, 1), 1, (count, 2))
+    assert max(envs.step(actions)[4]["pose"][:, 1].max() for _ in range(25)) < 3.9
+
+
 def test_the_car_passes_over_an_obstacle_lower_than_its_floor(physics):
     env = make(physics, hall(), speed=2, obstacles=[{"x": 1, "y": 0, "size": (0.1, 0.1, 0.01)}])
     records = hold(env, (0, 0), 1)
