@@ -9,7 +9,7 @@ import numpy as np
 from raycar_gym.support.bullet import Client
 from raycar_gym.vehicle.state import Record
 from raycar_gym.world.bodies import CONE
-from raycar_gym.world.bullet_shapes import mesh_shapes
+from raycar_gym.world.bullet_shapes import convex_shape, mesh_shapes
 from raycar_gym.world.footprints import CONE_CORNERS
 from raycar_gym.world.ground import Ground
 from raycar_gym.world.track import Track
@@ -66,7 +66,7 @@ def obstacle_shape(client: Client, kind: int, *half_size: float) -> int:
     if kind != CONE:
         return client.createCollisionShape(client.GEOM_BOX, halfExtents=half_size)
     prism = np.multiply([(x, y, z) for x, y in CONE_CORNERS[:-1] for z in (-1, 1)], half_size)
-    return client.createCollisionShape(client.GEOM_MESH, vertices=prism.tolist())
+    return convex_shape(client, prism)
 
 
 def obstacle(shape: int, body: Record) -> Placed:

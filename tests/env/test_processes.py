@@ -4,6 +4,7 @@ import gc
 import multiprocessing
 import subprocess
 import sys
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -49,3 +50,16 @@ def test_memory_stays_flat_over_thousands_of_resets_and_track_changes(physics):
     before = resident_megabytes()
     churn(3000)
     assert resident_megabytes() - before < 4
+
+
+def test_a_closed_env_leaves_none_of_its_meshes_behind():
+    def use():
+        make("bullet", "harbour", backend="bullet", obstacles=2).close()
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    use()
+    tracemalloc.start()
+    sizes = [use() for _ in range(4)]
+    tracemalloc.stop()
+    assert (sizes[-1] - sizes[0]) / 3 < 30_000
