@@ -90,7 +90,7 @@ def _flag_unsure(table: np.ndarray, steps: np.ndarray, agreement: float) -> None
     for row in range(rows):
         near[:2] = near[1:]
         near[2, 1:-1] = table[row + 1] if row + 1 < rows else _IN_WALL
-        _flag_row(near, is_steep, leads, np.int32(min(agreement + 1, _NO_HIT)), table[row])
+        _flag_row(near, is_steep, leads, int(min(agreement + 1, _NO_HIT)), table[row])
 
 
 @kernel

@@ -35,11 +35,6 @@ def wait_until(condition):
         time.sleep(0.3)
 
 
-def head_answers():
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", 6379)) == 0
-
-
 def error_of(function, *arguments, **options):
     try:
         function(*arguments, **options)
@@ -72,7 +67,8 @@ def main(folder):
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
         stack.enter_context(node("--head", "--include-dashboard=false", f"--temp-dir={scratch}"))
-        wait_until(head_answers)
+        # Sooner, and the two nodes race for one socket name.
+        wait_until(Path(scratch, "session_latest/sockets/raylet").exists)
         stack.enter_context(node(f"--address={ADDRESS}"))
         with ray.init(ADDRESS):
             wait_until(lambda: len(ray.nodes()) == 2)
