@@ -5,7 +5,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
-from raycar_gym import generate_track, save_track
+from raycar_gym import generate_track, rollout, save_track
 from tests.driving import IDS, play
 
 SAMPLES = Path(__file__).with_name("samples")
@@ -44,6 +44,8 @@ def record():
     if not (SAMPLES / "track-1").exists():
         track = generate_track(3, length=20, hilly=True)
         save_track(track, SAMPLES / "track-1")
+    if not (SAMPLES / "dataset-v1").exists():
+        rollout("follow-the-gap", 1, record=SAMPLES / "dataset-v1", time_limit=0.4)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What earlier releases stored still opens, and their episodes still repeat."""
 
 import gymnasium as gym
+import minari
 import numpy as np
 import pytest
 
@@ -44,3 +45,12 @@ def test_a_track_of_format_1_is_the_one_that_its_seed_still_gives():
 
 def test_a_car_of_format_1_loads():
     assert load_car(SAMPLES / "car-1.toml") == load_car("buggy").replace(drive="rear", delay=0.04)
+
+
+def test_a_dataset_of_format_1_replays():
+    dataset = minari.MinariDataset(SAMPLES / "dataset-v1/data")
+    env, episode = dataset.recover_environment(), dataset[0]
+    (metadata,) = dataset.storage.get_episode_metadata([0])
+    env.reset(seed=metadata["seed"])
+    assert len(episode) == 10
+    assert_alike(np.array([env.step(a)[0] for a in episode.actions]), episode.observations[1:])
