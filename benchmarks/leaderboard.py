@@ -1,0 +1,156 @@
+"""Score every driver on PyBullet, and rewrite the tables of docs/leaderboard.md.
+
+python benchmarks/leaderboard.py [TABLE...]
+
+The tables on real maps need RAYCAR_TEST_MAPS, and are left as they are without it. Each shipped
+agent's scores also go to scores.json in its folder.
+"""
+
+import json
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+import raycar_gym
+from raycar_gym.drivers.registry import agent_names
+from raycar_gym.experiments.evaluation import Score
+from raycar_gym.experiments.training.recipe import load_recipe
+from raycar_gym.support.errors import unknown
+from raycar_gym.support.files import atomic_path, bundled
+
+PAGE = Path(__file__).parents[1] / "docs/leaderboard.md"
+DRIVERS = [*agent_names(), "raceline", "pure-pursuit", "furthest-pixel", "follow-the-gap"]
+ON_NEW_TRACKS = [*agent_names(), "furthest-pixel"]  # planning 200 racelines takes too long
+LAPS, RACES = 10, 50
+NEW_SEEDS = range(2_000_000, 2_000_200)  # of tracks that neither training nor its evaluation sees
+
+BENCHMARK = {name.upper(): f"benchmark/{name}.yaml" for name in ("aut", "esp", "gbr", "mco")}
+CIRCUITS = BENCHMARK | {
+    name: f"circuits/{name}/{name}_map.yaml"
+    for name in ("Monza", "Oschersleben", "Silverstone", "Spielberg")
+}
+SLAM = {
+    "Columbia": "slam/columbia_p2/columbia.yaml",
+    "Gym example": "slam/gym_example/example_map.yaml",
+    "IPZ20": "slam/ipz20_palette/IPZ20.yaml",
+    "Small oval": "slam/yuta_wall_gaps/my_map.yaml",
+    "ETF1": "slam/etf1_cones/ETF1.yaml",
+    "Stata basement": "slam/stata_rgb_yaw/basement_fixed.map.yaml",
+}
+
+Table = dict[str, dict[str, str]]
+"""The cells of each driver, by column."""
+
+
+def real_tracks(paths: dict[str, str]) -> list[raycar_gym.Track]:
+    folder = Path(os.environ["RAYCAR_TEST_MAPS"])
+    with warnings.catch_warnings(action="ignore", category=raycar_gym.Notice):
+        return [raycar_gym.load_track(folder / path) for path in paths.values()]
+
+
+def lap_times(paths: dict[str, str]) -> Table:
+    tracks = real_tracks(paths)
+    return {
+        driver: dict(zip(paths, map(lap, raycar_gym.evaluate(driver, tracks, LAPS)), strict=True))
+        for driver in DRIVERS
+    }
+
+
+def lap(score: Score) -> str:
+    time = f"{score.mean_lap_time:.2f}" if score.completed else "-"
+    return time if score.completed == score.episodes else f"{time} ({score.completed})"
+
+
+def generated() -> Table:
+    tracks = [raycar_gym.generate_track(seed) for seed in NEW_SEEDS]
+    scores = {driver: raycar_gym.evaluate(driver, tracks, 1) for driver in ON_NEW_TRACKS}
+    times = {
+        driver: np.array([score.mean_lap_time or np.nan for score in laps])
+        for driver, laps in scores.items()
+    }
+    baseline = times["furthest-pixel"]
+    return {
+        driver: {
+            "Completed": f"{sum(score.completed for score in laps)} of {len(laps)}",
+            "Lap time against the baseline": f"{np.nanmean(times[driver] / baseline):.3f}",
+            "Steering (rad/s)": f"{np.mean([score.steering_rate for score in laps]):.2f}",
+        }
+        for driver, laps in scores.items()
+    }
+
+
+def races() -> Table:
+    tracks = real_tracks(BENCHMARK)
+    scores = raycar_gym.evaluate("ppo-race", tracks, RACES, opponents=3)
+    counts = np.array([(score.wins, score.races_with_contact) for score in scores])
+    shares = [*counts / RACES, counts.mean(axis=0) / RACES]
+    cells = [f"{won:.1%} / {touched:.1%}" for won, touched in shares]
+    return {"ppo-race": dict(zip([*BENCHMARK, "All"], cells, strict=True))}
+
+
+def training() -> Table:
+    table = {}
+    for name in agent_names():
+        recipe, folder = load_recipe(name), bundled("agents") / name
+        history = json.loads((folder / "history.json").read_text())
+        last = history["rounds"][-1]
+        table[name] = {
+            "From": f"`{recipe.start_from}`" if recipe.start_from else "nothing",
+            "Seed": str(recipe.seed),
+            "Steps (million)": f"{last['steps'] / 1e6:.1f}",
+            "Kept at": f"{history['best']['steps'] / 1e6:.1f}",
+            "Processor minutes": f"{last['cpu_seconds'] / 60:.0f}",
+            "File (MB)": f"{(folder / 'agent.npz').stat().st_size / 1e6:.2f}",
+        }
+    return table
+
+
+ON_REAL_MAPS: dict[str, Callable[[], Table]] = {
+    "circuits": lambda: lap_times(CIRCUITS),
+    "slam": lambda: lap_times(SLAM),
+    "races": races,
+}
+TABLES = ON_REAL_MAPS | {"generated": generated, "training": training}
+
+
+def markdown(table: Table) -> str:
+    columns = list(next(iter(table.values())))
+    rows = [["Driver", *columns], ["---", *["---:"] * len(columns)]]
+    rows += [[f"`{driver}`", *cells.values()] for driver, cells in table.items()]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def publish(name: str, table: Table, page: Path, agents: Path) -> None:
+    between_marks = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    write(page, between_marks.sub(lambda _: markdown(table), page.read_text("utf-8"), count=1))
+    for driver in set(table) & set(agent_names()):
+        path = agents / driver / "scores.json"
+        scores = json.loads(path.read_text()) if path.exists() else {}
+        write(path, json.dumps(scores | {name: table[driver]}, indent=1) + "\n")
+
+
+def write(path: Path, text: str) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, "utf-8")
+
+
+def main(names: Sequence[str] = (), page: Path = PAGE, agents: Path | None = None) -> None:
+    for name in set(names) - set(TABLES):
+        sys.exit(unknown("table", name, TABLES))
+    for name in names or TABLES:
+        if name in ON_REAL_MAPS and not os.environ.get("RAYCAR_TEST_MAPS"):
+            print(f"Skipping {name}: RAYCAR_TEST_MAPS is not set.")
+            continue
+        print(f"Scoring {name}.", flush=True)
+        table = TABLES[name]()
+        print(markdown(table), flush=True)
+        publish(name, table, page, agents or bundled("agents"))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
