@@ -17,11 +17,11 @@ from benchmarks.steps import rate
 from raycar_gym import Driver, load_track
 
 FIRST_STEP = """
-import resource, sys, gymnasium as gym, raycar_gym
+import psutil, sys, gymnasium as gym, raycar_gym
 envs = gym.make_vec(sys.argv[1], int(sys.argv[2]), track=sys.argv[3])
 envs.reset(seed=0)
 envs.step(envs.action_space.sample())
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+print(psutil.Process().memory_info().rss / 2**20)
 """
 
 
