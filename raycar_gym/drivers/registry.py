@@ -11,7 +11,6 @@ import numpy as np
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.own import as_driver, import_driver
 from raycar_gym.drivers.sb3_zip import ZipDriver
-from raycar_gym.race.settings import MAX_CARS
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import bundled
 
@@ -73,6 +72,8 @@ def load_opponents(opponents: Any, *, allow_pickle: bool = False) -> list[Driver
 
     Neighbours that are alike share one driver, which then drives them as a batch.
     """
+    from raycar_gym.race.settings import MAX_CARS  # here, so that agents load without Numba
+
     if isinstance(opponents, bool):
         raise InputError(f"opponents must be a number of cars or drivers, not {opponents}.")
     if isinstance(opponents, int | np.integer):
