@@ -2,7 +2,6 @@
 
 import csv
 import json
-import shlex
 import signal
 import subprocess
 import sys
@@ -19,19 +18,6 @@ from raycar_gym.support import jit
 from raycar_gym.support.cache import cache_folder
 
 FAST = "--physics numba --backend sweep"
-
-
-@pytest.fixture
-def raycar(capsys, tmp_path, monkeypatch):
-    """Run a command in an empty folder; gives its exit status, stdout and stderr."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        with pytest.raises(SystemExit) as ended:
-            app.main(shlex.split(line))
-        return ended.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_eval_gives_the_same_figures_as_json_csv_and_a_table(raycar):

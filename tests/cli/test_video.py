@@ -5,7 +5,6 @@ import pytest
 from imageio_ffmpeg import read_frames
 from PIL import Image, ImageSequence
 
-from raycar_gym.cli.app import main
 from raycar_gym.support.errors import UnavailableError
 from raycar_gym.viewer import palette
 from tests.driving import ring
@@ -14,15 +13,12 @@ SHORT = "eval --episodes 1 --set time_limit=0.4"
 
 
 @pytest.fixture
-def raycar(capsys, tmp_path, monkeypatch):
-    """Run a command in an empty folder; gives the exit status, the output and the messages."""
-    monkeypatch.chdir(tmp_path)
+def raycar(raycar):
+    """The same, with the messages on one line."""
 
     def run(line):
-        with pytest.raises(SystemExit) as ended:
-            main(line.split())
-        printed, said = capsys.readouterr()
-        return ended.value.code, printed, " ".join(said.split())
+        status, printed, said = raycar(line)
+        return status, printed, " ".join(said.split())
 
     return run
 
