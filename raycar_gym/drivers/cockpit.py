@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raycar_gym.drivers.driver import Driver
+from raycar_gym.race.readings import SPIN_SCALE
 from raycar_gym.race.seats import Seats
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import inline
@@ -13,7 +14,6 @@ from raycar_gym.support.vectors import clamp
 from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED
 from raycar_gym.vehicle.car import GRAVITY
 
-_YAW_RATE_SCALE = 10.0  # rad/s
 _SPEED_RESPONSE = 0.08  # s in which the pedal means to reach a speed
 
 
@@ -96,7 +96,7 @@ def read_motion(cockpit: Cockpit, observation: np.ndarray) -> Motion:
     return Motion(
         observation[first] * cockpit.top_speed,
         observation[first + 1] * cockpit.top_speed,
-        observation[first + 2] * _YAW_RATE_SCALE,
+        observation[first + 2] * SPIN_SCALE,
         observation[first + 3] * cockpit.max_steer,
     )
 

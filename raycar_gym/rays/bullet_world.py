@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raycar_gym.support.bullet import connect
+from raycar_gym.support.bullet import Client
 from raycar_gym.world.bullet_shapes import mesh_shapes, token_visual
 
 _UPRIGHT = (0.0, 0.0, 0.0, 1.0)
@@ -12,7 +12,7 @@ class BulletWorld:
     """Holds only what stands still or is moved by hand: it is never stepped."""
 
     def __init__(self) -> None:
-        self._client = connect()
+        self._client = Client()
         self._visual = token_visual(self._client)
 
     def add(self, triangles: np.ndarray, position: tuple[float, float, float]) -> list[int]:

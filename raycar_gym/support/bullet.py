@@ -36,7 +36,3 @@ class Client:
             partial(member, physicsClientId=self.id) if callable(member) else member
         )
         return self.__dict__[name]
-
-
-def connect() -> Client:
-    return Client()

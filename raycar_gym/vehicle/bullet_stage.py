@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from raycar_gym.support.bullet import connect
+from raycar_gym.support.bullet import Client
 from raycar_gym.vehicle import bullet_scenery as scenery
 from raycar_gym.vehicle.bullet_scenery import Placed
 from raycar_gym.vehicle.car import GRAVITY
@@ -40,7 +40,7 @@ class Stage:
 
     def __init__(self, physics: Physics, tracks: Sequence[Track]) -> None:
         self._physics, self._tracks = physics, tracks
-        self.client = client = connect()
+        self.client = client = Client()
         model, worlds = physics.model[0], len(physics.cars)
         client.setGravity(0, 0, -GRAVITY)
         client.setPhysicsEngineParameter(
