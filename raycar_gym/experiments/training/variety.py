@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, model_validator
 
+from raycar_gym.experiments.training.corridors import corridor_track
 from raycar_gym.race.settings import Span
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
@@ -27,7 +28,7 @@ class Variety(Settings):
     """One of a recipe's `[[variety]]` tables."""
 
     count: int = Field(ge=1, le=10_000)
-    style: Literal["circuit", "hall"] | None = None
+    style: Literal["circuit", "hall", "building"] | None = None
     length: float | None = Field(None, ge=20, le=500)  # m, before scaling
     scale: Span = (1, 1)  # of the whole track, its width too
     pillars: float = Field(0, ge=0, le=1)  # places tried per metre of the lap
@@ -37,21 +38,28 @@ class Variety(Settings):
     def _can_be_driven(self) -> "Variety":
         if not _SCALES[0] <= self.scale[0] <= self.scale[1] <= _SCALES[1]:
             raise InputError(f"scale must lie within {list(_SCALES)}, not {list(self.scale)}.")
+        if self.style == "building" and self.scale != (1, 1):
+            raise InputError("A building draws the widths of its own corridors, and has no scale.")
         return self
 
     def track(self, seed: int) -> Track:
         rng = np.random.default_rng(seed)
-        plain = generate_track(seed, style=self.style, length=self.length)
-        road = np.hstack([plain.centerline, plain.widths]) * rng.uniform(*self.scale)
-        line, widths = np.hsplit(loop.resample(road, SPACING), 2)
-        track = Track(f"variety:{seed}", line, widths)
+        track = self._bare_track(f"variety:{seed}", seed, rng)
         if not (self.pillars or self.roughness):
             return track
         grid = track.grid
         occupied = grid.occupied | _bumps(rng, track, rng.uniform(0, self.roughness))
         for centre, radius in _pillars(rng, track, self.pillars):
             _fill_disc(occupied, grid.to_cells(centre), radius / grid.resolution)
-        return Track(track.name, line, widths, grid=Grid(occupied, grid.resolution, grid.origin))
+        grid = Grid(occupied, grid.resolution, grid.origin)
+        return Track(track.name, track.centerline, track.widths, grid=grid)
+
+    def _bare_track(self, name: str, seed: int, rng: np.random.Generator) -> Track:
+        if self.style == "building":
+            return corridor_track(name, rng, self.length)
+        plain = generate_track(seed, style=self.style, length=self.length)
+        road = np.hstack([plain.centerline, plain.widths]) * rng.uniform(*self.scale)
+        return Track(name, *np.hsplit(loop.resample(road, SPACING), 2))
 
 
 def _bumps(rng: np.random.Generator, track: Track, height: float) -> np.ndarray:
