@@ -9,7 +9,7 @@ from raycar_gym.cli import options
 from raycar_gym.cli.console import err, out, progress
 from raycar_gym.support.errors import UnavailableError, notice
 
-_AGENT = "ppo-lidar"
+_DRIVERS = ("furthest-pixel", "ppo-lidar")
 
 
 def demo(
@@ -22,14 +22,12 @@ def demo(
 ) -> None:
     """Drive a lap with the baseline and with the trained agent. Print the times, and draw both."""
     from raycar_gym.cli.scores import film, plot_scores
-    from raycar_gym.drivers.registry import agent_names
     from raycar_gym.experiments.evaluation import evaluate
     from raycar_gym.gl.context import renderer
     from raycar_gym.viewer.plots import check_plot
 
-    drivers = ["furthest-pixel", *({_AGENT} & set(agent_names()))]
     plot = options.check_output(plot)
-    check_plot(plot, len(drivers))
+    check_plot(plot, len(_DRIVERS))
     view = options.check_video(video, view)
     if backend is None:
         try:
@@ -38,9 +36,9 @@ def demo(
             notice(f"The baseline will see through sweep in place of the depth row. {error}")
             backend = "sweep"
     given = options.env_options(None, backend=backend)
-    with progress("Laps", len(drivers)) as advance:
+    with progress("Laps", len(_DRIVERS)) as advance:
         scores = evaluate(
-            drivers, track, 1, seed=seed, keep_lines=True, on_progress=advance, **given
+            _DRIVERS, track, 1, seed=seed, keep_lines=True, on_progress=advance, **given
         )
     for score in scores:
         name = score.tracks[score.details["track"][0]].name
@@ -49,7 +47,7 @@ def demo(
         else:
             ending = "crashed" if score.crashed else "ran out of time"
             out.print(f"{score.driver} {ending} after {score.progress:.0%} of a lap of {name}")
-    plot_scores(scores, len(drivers), plot)
+    plot_scores(scores, len(_DRIVERS), plot)
     err.print(f"Wrote {plot}")
     if video:
         film(scores, video, view)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from raycar_gym.support.errors import InputError, UnavailableError, choose, notice
-from raycar_gym.support.folders import check_writable
+from raycar_gym.support.files import check_writable
 
 DRIVER_HELP = "A built-in driver or agent, a run folder, module:callable or file.py:callable."
 TRACK_HELP = "A bundled name, a map's or centreline's path, random or random:SEED."

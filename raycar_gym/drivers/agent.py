@@ -2,17 +2,21 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from raycar_gym.drivers.agent_file import Arrays, read_archive, under, with_prefix, write_archive
+from raycar_gym.drivers.agent_file import read_archive, write_archive
 from raycar_gym.drivers.agent_needs import Needs
 from raycar_gym.drivers.agent_network import Network
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.registry import agent_names
+from raycar_gym.support.archives import Arrays, under, with_prefix
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled
+
+if TYPE_CHECKING:
+    from raycar_gym.race.seats import Seats
 
 AGENT_FILE = "agent.npz"
 
@@ -32,7 +36,7 @@ class Agent(Driver):
     def __post_init__(self) -> None:
         self.env_options = self.needs.env_options
 
-    def start(self, seats: Any) -> None:
+    def start(self, seats: "Seats") -> None:
         self.needs.check(seats, self.name)
 
     def act(self, observations: np.ndarray) -> np.ndarray:

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import PositiveInt
 
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
+
+if TYPE_CHECKING:
+    from raycar_gym.race.seats import Seats
 
 # Recorded even where the recipe leaves them out, so that an agent outlives a change of defaults.
 _ALWAYS = ("backend", "beams", "fov", "max_range", "spacing", "action", "control_hz")
@@ -31,7 +34,7 @@ class Needs(Settings):
     max_steer: float  # rad: the unit of the steering
 
     @classmethod
-    def of(cls, seats: Any, options: Mapping[str, Any]) -> Self:
+    def of(cls, seats: "Seats", options: Mapping[str, Any]) -> Self:
         """What an env that was made with `options` offers."""
         return cls(
             env_options={name: getattr(seats.settings, name) for name in _ALWAYS}
@@ -45,7 +48,7 @@ class Needs(Settings):
             max_steer=seats.car.max_steer,
         )
 
-    def check(self, seats: Any, name: str) -> None:
+    def check(self, seats: "Seats", name: str) -> None:
         """Refuse an env in which the numbers would mean something else."""
         offered = self.of(seats, {})
         differences = [] if self._same_beams(offered) else [self._beam_difference(offered)]

@@ -1,11 +1,14 @@
 """An agent's arithmetic, in NumPy."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from raycar_gym.drivers.agent_file import Arrays
+from raycar_gym.support.archives import Arrays
+
+if TYPE_CHECKING:
+    from raycar_gym.race.seats import Layout
 
 _NEAR = 0.1  # m added to each range, so that its logarithm is finite
 _TYPICAL_RANGE = 1.8  # m
@@ -25,7 +28,7 @@ class Normalisation(NamedTuple):
     shift: np.ndarray  # (D,)
 
     @classmethod
-    def for_layout(cls, layout: Any) -> Self:
+    def for_layout(cls, layout: "Layout") -> Self:
         scale, shift = np.ones(layout.size, np.float32), np.zeros(layout.size, np.float32)
         scale[layout.scan] = _SCAN_GAIN
         shift[layout.scan] = _SCAN_GAIN * np.log(layout.max_range / _TYPICAL_RANGE)

@@ -1,4 +1,4 @@
-"""What the hand-written drivers know of their car, and how they work its controls."""
+"""What the rule-based drivers know of their car, and how they work its controls."""
 
 import math
 from typing import Any, NamedTuple

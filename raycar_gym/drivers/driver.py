@@ -1,9 +1,12 @@
 """What every driver offers."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from raycar_gym.race.seats import Seats
 
 
 class Driver:
@@ -31,7 +34,7 @@ class Driver:
     It is optional, and changed in place after `start`.
     """
 
-    def start(self, seats: Any) -> None:
+    def start(self, seats: "Seats") -> None:
         """Get ready to drive the cars of `env.unwrapped.seats`, or refuse with an `InputError`."""
 
     def reset(self, mask: np.ndarray) -> None:

@@ -1,12 +1,15 @@
 """Driving by hand."""
 
 from collections.abc import Container
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.vehicle.car import GRAVITY
+
+if TYPE_CHECKING:
+    from raycar_gym.race.seats import Seats
 
 _PEDAL = 0.45  # more would spin the wheels, and a key cannot be pressed gently
 _BRAKE = 0.7
@@ -21,7 +24,7 @@ class Keyboard(Driver):
         """`held` has the names of the keys that are down, and is kept up to date by its owner."""
         self._held = held
 
-    def start(self, seats: Any) -> None:
+    def start(self, seats: "Seats") -> None:
         self._car, self._speed_column = seats.car, seats.layout.motion.start
 
     def act(self, observations: Any) -> np.ndarray:

@@ -3,13 +3,16 @@
 import io
 import json
 import zipfile
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.support.errors import InputError, notice, require
 from raycar_gym.support.files import MEGABYTE, read_bytes
+
+if TYPE_CHECKING:
+    from raycar_gym.race.seats import Seats
 
 _LIMIT = 1024 * MEGABYTE
 _ALGORITHMS = {"common": "PPO", "sac": "SAC", "td3": "TD3"}  # A2C loads as PPO, and DDPG as TD3.
@@ -31,7 +34,7 @@ class ZipDriver(Driver):
             ) from None
         notice(f"{path} is a pickle: loading it runs whatever code it holds.")
 
-    def start(self, seats: Any) -> None:
+    def start(self, seats: "Seats") -> None:
         algorithm = getattr(require("stable_baselines3", "train"), self._algorithm)
         self._model = algorithm.load(io.BytesIO(self._content), device="cpu")
 

@@ -80,7 +80,8 @@ class RaceAdapter:
         row = self.race.observer.scanner
         if not isinstance(row, DepthRow):
             raise InputError(f"Only backend='depth_row' has ids, not {self.settings.backend!r}.")
-        row.scan(self.race.observer.look(index)[0])
+        world, car = divmod(index, self.race.players)
+        row.scan(self.race.observer.views_in(world)[[car]])
         return row.ids[0]
 
     def get_state(self) -> State:
@@ -103,6 +104,10 @@ class RaceAdapter:
         self.race.check_begun()
         if not isinstance(index, int | np.integer) or index not in range(count):
             raise InputError(f"index must be from 0 to {count - 1}, not {index!r}.")
+
+    def _show_if_watched(self) -> None:
+        if self.render_mode == "human":
+            self.render()
 
     def _release(self) -> None:
         self.rendering.close()

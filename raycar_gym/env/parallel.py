@@ -52,8 +52,7 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         self.race.reset(None, [checked_seed(seed)], options)
         self.agents = self.possible_agents.copy()
         observations, *_, infos = self._per_car(self.race.observe(), self.race.reports())
-        if self.render_mode == "human":
-            self.render()
+        self._show_if_watched()
         return observations, infos
 
     def step(self, actions: Mapping[str, Any]) -> tuple[PerCar, ...]:
@@ -68,8 +67,7 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
             batch[0, self.possible_agents.index(name)] = checked_actions(actions[name], (2,))
         outcome = self._per_car(*self.race.step(batch))
         self._drop_retired()
-        if self.render_mode == "human":
-            self.render()
+        self._show_if_watched()
         return outcome
 
     def set_state(self, state: State) -> None:

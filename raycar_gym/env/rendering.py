@@ -56,7 +56,6 @@ class Rendering:
     def overlay_scan(self, name: str, row: int) -> np.ndarray:
         from raycar_gym.viewer.moment import capture
 
-        self._race.check_begun()
         rig, moment = self._race.rig, capture(self._race, row)
         camera = rig.cameras[choose("camera", name, rig.cameras)]
         if "rgb" not in camera.space:

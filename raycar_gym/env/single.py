@@ -52,14 +52,12 @@ class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
         seed = checked_seed(seed)
         self.race.reset(None, None if seed is None else [seed], checked_options(options))
         super().reset(seed=seed)
-        if self.render_mode == "human":
-            self.render()
+        self._show_if_watched()
         return row_of(self.race.observe(), 0), self._outcome(self.race.reports(), 0)[3]
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observations, reports = self.race.step(checked_actions(action, (2,)))
-        if self.render_mode == "human":
-            self.render()
+        self._show_if_watched()
         return row_of(observations, 0), *self._outcome(reports, 0)
 
     def close(self) -> None:

@@ -48,8 +48,7 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         seeds = self._seeds(seed)
         self.race.reset(np.flatnonzero(mask), seeds, options)
         super().reset(seed=seeds[0] if seeds else None)
-        if self.render_mode == "human":
-            self.render()
+        self._show_if_watched()
         return self.race.observe(), self._infos(self.race.reports(), mask)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, Infos]:
@@ -62,8 +61,7 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
             infos = self._restart(done, observations, reports)
         else:
             infos = self._infos(reports, True)
-        if self.render_mode == "human":
-            self.render()
+        self._show_if_watched()
         return observations, rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...] | None:

@@ -2,10 +2,6 @@
 
 import re
 import shutil
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +9,9 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
 from raycar_gym.experiments.episodes import Ended
-from raycar_gym.experiments.tape import Arrays
+from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError, require
-from raycar_gym.support.files import PathLike
-from raycar_gym.support.folders import check_writable
+from raycar_gym.support.files import PathLike, check_writable
 
 FORMAT = 1
 _CONTENT = {"data", "data/metadata.json", "data/main_data.hdf5"}
@@ -81,24 +76,6 @@ class Recorder:
             }
         )
         return storage
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and a polite kill until the block is over, so that a file stays whole."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[int] = []
-    numbers = signal.SIGINT, signal.SIGTERM
-    handlers = [signal.signal(number, lambda got, _: held.append(got)) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, handlers, strict=True):
-            signal.signal(number, handler)
-        if held:
-            signal.raise_signal(held[0])
 
 
 def _nested(trace: Arrays) -> dict[str, Any]:

@@ -9,8 +9,9 @@ import gymnasium as gym
 import numpy as np
 
 from raycar_gym.drivers.driver import Driver
-from raycar_gym.experiments.tape import Arrays, Tape
+from raycar_gym.experiments.tape import Tape
 from raycar_gym.race.rivals import actions_of
+from raycar_gym.support.archives import Arrays
 
 EPISODE = np.dtype(
     [

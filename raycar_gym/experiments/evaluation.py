@@ -11,8 +11,8 @@ from raycar_gym.drivers.registry import as_list, load_driver, load_opponents
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.experiments.episodes import Ended, Job
 from raycar_gym.experiments.jobs import MOST_CARS, options_for, portable
-from raycar_gym.experiments.tape import Arrays
 from raycar_gym.experiments.workers import Work, run
+from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError
 from raycar_gym.world.loading import load_tracks
 from raycar_gym.world.track import Track
@@ -96,12 +96,12 @@ def evaluate(
         raise InputError("There must be at least one driver and one track.")
     opponents = load_opponents(env_options.pop("opponents", None))
     rules = _RULES | {"laps": _RACE_LAPS if opponents else 1, "opponents": opponents} | env_options
-    pool_size: Any = rules.get("pool_size", EnvSettings.model_fields["pool_size"].default)
     entrants = [
         (each, options_for(each, _ENV_ID, rules)) for each in map(load_driver, as_list(drivers))
     ]
     if rules["laps"] is None:
         raise InputError("Timing needs a number of laps.")
+    pool_size = EnvSettings(**entrants[0][1]).pool_size
     venues = [(_label(spec), _circuits(spec, pool_size)) for spec in as_list(tracks)]
 
     jobs, labels = [], []

@@ -8,6 +8,7 @@ import gymnasium as gym
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.registry import load_opponents
 from raycar_gym.env.settings import EnvSettings
+from raycar_gym.sensors.settings import BACKENDS_OWN_OPTIONS
 from raycar_gym.support.errors import InputError, choose
 from raycar_gym.world.loading import load_tracks
 
@@ -20,7 +21,7 @@ def options_for(driver: Driver, env_id: str, given: Mapping[str, Any]) -> dict[s
     ids = [name for name, spec in gym.registry.items() if "raycar_gym" in str(spec.entry_point)]
     preset, needs = gym.spec(choose("env id", env_id, ids)).kwargs, dict(driver.env_options)
     if given.get("backend", needs.get("backend")) != needs.get("backend"):
-        needs = {key: value for key, value in needs.items() if key not in ("depth", "directions")}
+        needs = {key: value for key, value in needs.items() if key not in BACKENDS_OWN_OPTIONS}
     options = {**preset, **needs, **given}
     settings = EnvSettings(**options)
     if settings.laps is settings.time_limit is settings.max_episode_steps is None:

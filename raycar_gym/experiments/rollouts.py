@@ -12,12 +12,13 @@ import gymnasium as gym
 import numpy as np
 
 from raycar_gym.drivers.registry import as_list, load_driver
-from raycar_gym.experiments.dataset import Recorder, uninterrupted
+from raycar_gym.experiments.dataset import Recorder
 from raycar_gym.experiments.episodes import EPISODE, Ended, Job
 from raycar_gym.experiments.jobs import MOST_CARS, options_for, portable
 from raycar_gym.experiments.workers import Work, run
 from raycar_gym.support.errors import InputError, notice
 from raycar_gym.support.files import PathLike
+from raycar_gym.support.signals import uninterrupted
 from raycar_gym.world.loading import GENERATED, bundled_tracks
 
 _ROUNDS = 4  # episodes per car in a shard: few cars idle, and little is lost with a worker

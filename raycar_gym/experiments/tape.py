@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-Arrays = dict[str, np.ndarray]
+from raycar_gym.support.archives import Arrays
 
 
 class Tape:

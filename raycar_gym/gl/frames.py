@@ -4,12 +4,12 @@ from typing import Any
 
 from raycar_gym.support.jit import inline
 from raycar_gym.support.vectors import (
-    Rotation,
     Vector,
     add,
-    add_scaled,
+    axes_of,
     cross,
     dot,
+    subtract,
     to_body,
     to_world,
     vector,
@@ -17,19 +17,14 @@ from raycar_gym.support.vectors import (
 
 
 @inline
-def axes_of(frame: Any) -> Rotation:
-    return vector(frame.rotation[:, 0]), vector(frame.rotation[:, 1]), vector(frame.rotation[:, 2])
-
-
-@inline
 def to_frame(frame: Any, point: Vector) -> Vector:
     """A world point as metres ahead of, left of and above the frame."""
-    return to_body(axes_of(frame), add_scaled(point, vector(frame.position), -1.0))
+    return to_body(axes_of(frame.rotation), subtract(point, vector(frame.position)))
 
 
 @inline
 def from_frame(frame: Any, point: Vector) -> Vector:
-    return add(vector(frame.position), to_world(axes_of(frame), point))
+    return add(vector(frame.position), to_world(axes_of(frame.rotation), point))
 
 
 @inline

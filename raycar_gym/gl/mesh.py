@@ -6,7 +6,7 @@ import numpy as np
 
 from raycar_gym.gl.frames import to_frame
 from raycar_gym.support.jit import inline
-from raycar_gym.support.vectors import Vector, dot, vector
+from raycar_gym.support.vectors import Vector, dot, norm, vector
 from raycar_gym.world.bodies import ABSENT
 
 VERTEX = np.dtype(
@@ -77,7 +77,7 @@ class Frustum(NamedTuple):
 def box_in_view(view: Any, frustum: Frustum, centre: Vector, half_size: Vector) -> bool:
     """False only if no part of a world-aligned box is within the frustum."""
     middle = to_frame(view, centre)
-    if dot(middle, middle) > (frustum.reach + np.sqrt(dot(half_size, half_size))) ** 2:
+    if dot(middle, middle) > (frustum.reach + norm(half_size)) ** 2:
         return False
     return (
         _reaches(view, middle, half_size, (-frustum.bottom, 0.0, 1.0))
@@ -105,7 +105,7 @@ def chunk_in_view(view: Any, frustum: Frustum, chunk: Any) -> bool:
 def body_in_view(view: Any, frustum: Frustum, body: Any, index: int) -> bool:
     if body.shape == ABSENT or index == view.body:
         return False
-    radius = 1.5 * np.sqrt(dot(vector(body.half_size), vector(body.half_size)))  # with its wheels
+    radius = 1.5 * norm(vector(body.half_size))  # with its wheels
     return box_in_view(view, frustum, vector(body.position), (radius, radius, radius))
 
 

@@ -12,11 +12,11 @@ from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.vectors import (
     Vector,
     add,
-    add_scaled,
     cross,
     multiply,
     scale,
     store,
+    subtract,
     vector,
 )
 from raycar_gym.world.bodies import CAR, CONE, FIRST_BODY_ID
@@ -128,7 +128,7 @@ def _write(
     out: np.ndarray, corners: tuple[Vector, Vector, Vector], material: int, name: int
 ) -> None:
     a, b, c = corners
-    normal = cross(add_scaled(b, a, -1.0), add_scaled(c, a, -1.0))
+    normal = cross(subtract(b, a), subtract(c, a))
     for corner in range(3):
         vertex = out[corner]
         vertex.material, vertex.id = material, name

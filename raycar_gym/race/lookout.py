@@ -5,18 +5,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from raycar_gym.sensors.visibility.hits import axes_of
 from raycar_gym.sensors.visibility.looking import Eye, Optics, eye_of, look_at_body, optics_of
 from raycar_gym.sensors.visibility.occluders import (
     Surroundings,
     Suspects,
     Terrain,
     make_suspects,
-    norm,
     pack_terrain,
 )
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.vectors import add_scaled, clamp, to_body, vector
+from raycar_gym.support.vectors import axes_of, clamp, norm, subtract, to_body, vector
 from raycar_gym.vehicle.placing import show_cars
 from raycar_gym.vehicle.state import Physics
 from raycar_gym.world.bodies import ABSENT, Scene
@@ -102,7 +100,7 @@ def _list_seen(
         listing = out[row, column : column + slots * _WIDTH]
         listing[:] = 0
         for k, body in enumerate(around.bodies):
-            distance = norm(add_scaled(vector(body.position), eye.position, -1.0))
+            distance = norm(subtract(vector(body.position), eye.position))
             ranges[k] = math.inf if body.shape == ABSENT or k == eye.body else distance
         while filled < slots:
             k = _least(ranges)
@@ -127,8 +125,8 @@ def _describe(physics: Physics, world: int, eye: Eye, k: int, slot: np.ndarray) 
     """Write the COLUMNS of body k, in the scanner's frame."""
     model, body, is_car = physics.model[0], physics.bodies[world, k], k < physics.cars.shape[1]
     velocity: Any = vector(physics.cars[world, k].velocity) if is_car else (0.0, 0.0, 0.0)
-    closing = add_scaled(velocity, vector(physics.cars[world, eye.body].velocity), -1.0)
-    x, y, _ = to_body(eye.axes, add_scaled(vector(body.position), eye.position, -1.0))
+    closing = subtract(velocity, vector(physics.cars[world, eye.body].velocity))
+    x, y, _ = to_body(eye.axes, subtract(vector(body.position), eye.position))
     cos, sin, _ = to_body(eye.axes, axes_of(body.rotation)[0])
     vx, vy, _ = to_body(eye.axes, closing)
     far, fast = eye.optics.distance, 2 * model.top_speed

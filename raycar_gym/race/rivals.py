@@ -10,6 +10,7 @@ from raycar_gym.race.arena import Arena
 from raycar_gym.race.observer import Observer
 from raycar_gym.race.seats import Seats
 from raycar_gym.race.settings import RaceSettings, SeatSettings
+from raycar_gym.sensors.settings import BACKENDS_OWN_OPTIONS
 from raycar_gym.support.errors import InputError
 from raycar_gym.world.bodies import Scene
 
@@ -75,6 +76,6 @@ def _settings_for(driver: Opponent, settings: RaceSettings) -> RaceSettings:
     seat = {name: value for name, value in driver.env_options.items() if is_seat(name)}
     asked = SeatSettings(**seat)
     if settings.opponent_backend not in (None, asked.backend):
-        seat = {name: value for name, value in seat.items() if name not in ("depth", "directions")}
+        seat = {name: value for name, value in seat.items() if name not in BACKENDS_OWN_OPTIONS}
         seat |= {"backend": settings.opponent_backend, "spacing": asked.spacing, "fov": asked.fov}
     return type(settings)(**race, **seat)

@@ -1,15 +1,14 @@
 """A snapshot of a race, to return to or to store."""
 
-import io
-import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from raycar_gym.support.archives import damaged, read_arrays, write_arrays
 from raycar_gym.support.errors import InputError
-from raycar_gym.support.files import MEGABYTE, PathLike, atomic_path, read_bytes
+from raycar_gym.support.files import MEGABYTE, PathLike
 
 FORMAT = 1
 MAX_BYTES = 1024 * MEGABYTE
@@ -29,21 +28,16 @@ class State:
     def save(self, path: PathLike) -> None:
         """Write an .npz file, with no pickle in it."""
         content = {"format": np.array(FORMAT), "track_lengths": self.track_lengths, **self.arrays}
-        with atomic_path(Path(path).expanduser()) as scratch, scratch.open("wb") as file:
-            np.savez(file, **content)  # type: ignore[arg-type]
+        write_arrays(Path(path).expanduser(), content)
 
     @classmethod
     def load(cls, path: PathLike) -> "State":
-        content = io.BytesIO(read_bytes(path, MAX_BYTES))
+        path = Path(path).expanduser()
+        arrays = read_arrays(path, "saved state", MAX_BYTES)
         try:
-            with zipfile.ZipFile(content) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-                    raise ValueError("it unpacks to more than 1 GB")
-            content.seek(0)
-            arrays = dict(np.load(content, allow_pickle=False))
             version, lengths = int(arrays.pop("format")), arrays.pop("track_lengths")
-        except (zipfile.BadZipFile, ValueError, KeyError, EOFError, MemoryError) as error:
-            raise InputError(f"{path} is not a saved state: {error}.") from None
+        except (KeyError, TypeError, ValueError):
+            raise damaged(path, "saved state") from None
         if version > FORMAT:
             raise InputError(f"{path} has state format {version}. Upgrade raycar_gym to read it.")
         return cls(arrays, lengths)

@@ -12,7 +12,8 @@ import numpy as np
 
 from raycar_gym.rays.frame import Frame, frame_of, is_in_wall, packed
 from raycar_gym.rays.tables import PREFETCH, TableCaster
-from raycar_gym.support.cache import Arrays, cached_arrays
+from raycar_gym.support.archives import Arrays
+from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.lanes import prefetch
 

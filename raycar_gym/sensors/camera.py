@@ -106,9 +106,10 @@ class Camera:
         plan = plan_pinhole(lens.K, lens.size) if lens.is_pinhole else plan_faces(lens.pixel_rays())
         with context() as gl:
             painter = Painter(gl, scene, settings.max_range)
+            kinds = {"colour" if channel == "rgb" else "measures" for channel in settings.channels}
             self._films = {
-                measures: Film(gl, painter, plan, measures, settings.antialias)
-                for measures in {channel != "rgb" for channel in settings.channels}
+                kind: Film(gl, painter, plan, kind == "measures", settings.antialias)
+                for kind in kinds
             }
 
     def render(self, views: np.ndarray, marks: np.ndarray | None = None) -> dict[str, np.ndarray]:
@@ -123,10 +124,10 @@ class Camera:
             raise InputError("This camera is closed.")
         eyes, pictures = self.mounted(views), {}
         with context():
-            if False in self._films:
-                pictures["rgb"] = self._films[False].expose(eyes, marks)
-            if True in self._films:
-                pictures |= self._depth_and_ids(self._films[True].expose(eyes))
+            if "colour" in self._films:
+                pictures["rgb"] = self._films["colour"].expose(eyes, marks)
+            if "measures" in self._films:
+                pictures |= self._depth_and_ids(self._films["measures"].expose(eyes))
         return {channel: pictures[channel] for channel in self.space}
 
     def mounted(self, views: np.ndarray) -> np.ndarray:
@@ -153,6 +154,7 @@ class Camera:
 
 
 def _rotation(roll: float, pitch: float, yaw: float) -> np.ndarray:
+    # Rolling the axes of a turn about z makes it one about x or y, with no SciPy to import.
     about_x, about_y = (np.roll(yaw_rotation(a), n, (0, 1)) for a, n in ((roll, 1), (pitch, 2)))
     return yaw_rotation(yaw) @ about_y @ about_x
 

@@ -32,9 +32,9 @@ def make_scanner(settings: ScanSettings, scene: Scene, walls: Walls, threads: in
     if settings.backend == "depth_row":
         return DepthRow(scene, settings.beams, settings.fov, settings.max_range, settings.depth)
     if settings.backend == "bullet":
-        from raycar_gym.rays.bullet_scene import BulletSceneCaster
+        from raycar_gym.sensors.bullet_scene import BulletScanner
 
-        return BulletSceneCaster(scene, settings.scan_angles, settings.max_range)
+        return BulletScanner(scene, settings.scan_angles, settings.max_range)
     return GridScanner(settings, scene, threads)
 
 

@@ -12,6 +12,7 @@ from raycar_gym.support.errors import InputError, choose
 from raycar_gym.support.settings import Settings
 
 BACKENDS = (*METHODS, "depth_row")
+BACKENDS_OWN_OPTIONS = ("depth", "directions")  # to be dropped when one replaces another
 _USUAL_FOV = {"even": 4.7, "pinhole": 2.1}
 
 

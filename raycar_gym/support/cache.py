@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
+from raycar_gym.support.archives import Arrays
 from raycar_gym.support.files import atomic_path
 
-Arrays = dict[str, np.ndarray]
 _FORMAT = 1
 
 

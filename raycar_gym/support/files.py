@@ -86,6 +86,13 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path} is nested too deeply to read.") from None
 
 
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that can be neither written in nor made."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"Cannot write in {folder}: {nearest} is not a writable folder.")
+
+
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """A scratch path, with the same suffix, that replaces `path` once the block succeeds."""

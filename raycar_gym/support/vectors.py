@@ -26,6 +26,11 @@ def add(a: Vector, b: Vector) -> Vector:
 
 
 @inline
+def subtract(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inline
 def scale(a: Vector, factor: float) -> Vector:
     return a[0] * factor, a[1] * factor, a[2] * factor
 
@@ -48,6 +53,11 @@ def dot(a: Vector, b: Vector) -> float:
 @inline
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inline
+def norm(a: Vector) -> float:
+    return math.sqrt(dot(a, a))
 
 
 @inline
@@ -91,6 +101,12 @@ def store_angles(quaternion: np.ndarray, roll: float, pitch: float, yaw: float) 
     quaternion[1] = cos_r * sin_p * cos_y + sin_r * cos_p * sin_y
     quaternion[2] = cos_r * cos_p * sin_y - sin_r * sin_p * cos_y
     quaternion[3] = cos_r * cos_p * cos_y + sin_r * sin_p * sin_y
+
+
+@inline
+def axes_of(matrix: np.ndarray) -> Rotation:
+    """The columns of a (3, 3) matrix."""
+    return vector(matrix[:, 0]), vector(matrix[:, 1]), vector(matrix[:, 2])
 
 
 @inline

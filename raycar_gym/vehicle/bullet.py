@@ -21,6 +21,7 @@ from raycar_gym.support.vectors import (
     rotation_of,
     scale,
     store,
+    subtract,
     to_body,
     to_world,
     vector,
@@ -165,8 +166,8 @@ def _take_poses(physics: Physics, exchange: _Exchange) -> None:
     for row in range(len(exchange.poses)):
         world, seat = divmod(row, physics.cars.shape[1])
         car, pose = physics.cars[world, seat], exchange.poses[row]
-        position = add_scaled(vector(pose), vector(exchange.offsets[world]), -1.0)
-        store(car.velocity, scale(add_scaled(position, vector(car.position), -1.0), rate))
+        position = subtract(vector(pose), vector(exchange.offsets[world]))
+        store(car.velocity, scale(subtract(position, vector(car.position)), rate))
         store(car.spin, scale(_turn_between(car.orientation, pose[3:]), rate))
         car.came_from[0], car.came_from[1] = car.position[0], car.position[1]
         store(car.position, position)

@@ -16,6 +16,7 @@ from raycar_gym.support.vectors import (
     rotation_of,
     scale,
     store,
+    subtract,
     to_body,
     to_world,
     unit,
@@ -148,7 +149,7 @@ def _scrape_ground(model: Record, car: Record, grounds: Grounds, track: int) -> 
         store(car.position, add_scaled(vector(car.position), normal, _RECOVERY * depth))
         push = _stop_along(model, car, rotation, lever, normal, math.inf)
         motion = add(vector(car.velocity), cross(vector(car.spin), lever))
-        against = unit(add_scaled(scale(normal, dot(motion, normal)), motion, -1.0))
+        against = unit(subtract(scale(normal, dot(motion, normal)), motion))
         _stop_along(model, car, rotation, lever, against, SCRAPE_FRICTION * push)
         car.clearance = 0.0
 

@@ -48,6 +48,11 @@ def capture(race: Race, row: int, aim: float = math.nan) -> Moment:
     )
 
 
+def thinned(beams: np.ndarray, most: int = 360) -> np.ndarray:
+    """Every n-th row, so that no more than `most` are drawn."""
+    return beams[:: max(math.ceil(len(beams) / most), 1)]
+
+
 def _beam_ends(
     view: np.void, angles: np.ndarray, ranges: np.ndarray, track: Track, tilts: bool
 ) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The colours of the top view and the dashboard: red, green, blue and perhaps opacity."""
+"""The colours of what the views draw themselves: red, green, blue and perhaps opacity."""
 
 from functools import cache
 

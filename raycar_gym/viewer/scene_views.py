@@ -8,12 +8,9 @@ from scipy.spatial.transform import Rotation
 from raycar_gym.gl.mesh import quad_triangles, unit
 from raycar_gym.gl.solids import SQUARE
 from raycar_gym.sensors.camera import Camera, CameraSettings
+from raycar_gym.viewer import palette
+from raycar_gym.viewer.moment import thinned
 from raycar_gym.world.bodies import VIEW, Scene, level_views
-
-_FAN = 0.25, 0.95, 0.85
-_HIT = 1.0, 0.86, 0.1
-_CHOSEN = 1.0, 0.25, 0.75
-_MOST_DOTS = 360
 
 # The chase camera, in car lengths.
 _BEHIND = 2.3
@@ -55,10 +52,10 @@ class _SceneView:
 
     def _marks(self, scan: ScanRays, eye: np.void) -> np.ndarray:
         """A dot at each hit and a larger one at the chosen beam's end, all facing the eye."""
-        hits = scan.ends[scan.hits][:: -(-len(scan.ends) // _MOST_DOTS)]
-        dots = [_dots(hits, eye, 0.0035, _HIT)]
+        hits = thinned(scan.ends[scan.hits])
+        dots = [_dots(hits, eye, 0.0035, palette.HIT)]
         if scan.chosen is not None:
-            dots.append(_dots(scan.ends[[scan.chosen]], eye, 0.009, _CHOSEN))
+            dots.append(_dots(scan.ends[[scan.chosen]], eye, 0.009, palette.CHOSEN))
         return np.concatenate(dots)
 
 
@@ -118,24 +115,22 @@ class ChaseView(_SceneView):
         return np.concatenate(marks)
 
 
-def _tinted(
-    corners: np.ndarray, colour: tuple[float, ...], opacity: np.ndarray | float
-) -> np.ndarray:
+def _tinted(corners: np.ndarray, colour: palette.Colour, opacity: np.ndarray | float) -> np.ndarray:
     """(T, 3, 3) corners -> (T, 3, 7) marks, as `Camera.render` takes them."""
     marks = np.empty((len(corners), 3, 7), np.float32)
-    marks[..., :3], marks[..., 3:6], marks[..., 6] = corners, colour, opacity
+    marks[..., :3], marks[..., 3:6], marks[..., 6] = corners, np.divide(colour, 255), opacity
     return marks
 
 
 def _fan(scan: ScanRays) -> np.ndarray:
     """The free space between neighbouring beams: clear at the car, brighter towards its edge."""
-    step = -(-len(scan.ends) // _MOST_DOTS)
-    ends, glow = scan.ends[::step], 0.24 * scan.hits[::step]
+    ends, glow = thinned(scan.ends), 0.24 * thinned(scan.hits)
     corners = np.stack([np.broadcast_to(scan.origin, ends[1:].shape), ends[:-1], ends[1:]], axis=1)
-    return _tinted(corners, _FAN, np.column_stack([0 * glow[1:] + 0.03, glow[:-1], glow[1:]]))
+    opacity = np.column_stack(np.broadcast_arrays(0.03, glow[:-1], glow[1:]))
+    return _tinted(corners, palette.FAN, opacity)
 
 
-def _dots(points: np.ndarray, eye: np.void, angle: float, colour: tuple[float, ...]) -> np.ndarray:
+def _dots(points: np.ndarray, eye: np.void, angle: float, colour: palette.Colour) -> np.ndarray:
     """Diamonds that grow with distance, though more slowly than they would shrink."""
     offsets = points - eye["position"]
     distances = np.linalg.norm(offsets, axis=1)[:, None, None]
@@ -150,4 +145,4 @@ def _beam(start: np.ndarray, end: np.ndarray, eye: np.void) -> np.ndarray:
     line = np.array([start, end]) - eye["position"]
     side = 0.003 * np.linalg.norm(line, axis=1, keepdims=True) * unit(np.cross(*line))
     corners = np.concatenate([line - side, (line + side)[::-1]]) + eye["position"]
-    return _tinted(quad_triangles(corners[None]), _CHOSEN, 0.9)
+    return _tinted(quad_triangles(corners[None]), palette.CHOSEN, 0.9)

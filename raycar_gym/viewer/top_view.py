@@ -5,22 +5,25 @@ from PIL import Image
 
 from raycar_gym.viewer import palette
 from raycar_gym.viewer.canvas import Canvas
-from raycar_gym.viewer.moment import Moment
+from raycar_gym.viewer.moment import Moment, thinned
 from raycar_gym.viewer.plan import plan_of
 from raycar_gym.world.bodies import BOX, CAR, CONE, yaw_rotation
-from raycar_gym.world.footprints import CONE_CORNERS
+from raycar_gym.world.footprints import BOX_CORNERS, CONE_CORNERS
 from raycar_gym.world.track import Track
 
 SPAN = 13.0  # car lengths along the picture's shorter side
-_MOST_DOTS = 360
 _MOST_RAYS = 54
 
 # Outlines in units of a body's half size.
-_SQUARE = np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])
 _TUB = np.array([(1, 0.22), (0.35, 0.4), (0.2, 0.85), (-0.35, 0.8), (-0.5, 0.42), (-0.95, 0.36)])
 _TUB = np.vstack([_TUB, _TUB[::-1] * (1, -1)])
-_WINGS = np.array([_SQUARE * (0.09, 0.9) + (0.91, 0), _SQUARE * (0.11, 0.8) - (0.89, 0)])
+_WINGS = np.array([BOX_CORNERS * (0.09, 0.9) + (0.91, 0), BOX_CORNERS * (0.11, 0.8) - (0.89, 0)])
 _CANOPY = CONE_CORNERS * (0.38, 0.32) - (0.05, 0)
+
+_OBSTACLES = {  # an outline, and the colour of each share of it from the rim inwards
+    BOX: (BOX_CORNERS, [(1, palette.DARK), (0.85, palette.CRATE)]),
+    CONE: (CONE_CORNERS, [(1, palette.CONE), (0.6, palette.WHITE), (0.35, palette.CONE)]),
+}
 
 
 def draw_top_view(moment: Moment, size: tuple[int, int]) -> Image.Image:
@@ -35,10 +38,9 @@ def draw_top_view(moment: Moment, size: tuple[int, int]) -> Image.Image:
     for index, body in enumerate(moment.bodies):
         if body["shape"] == CAR or index == moment.car:
             _draw_car(canvas, body, palette.paint(index))
-        elif body["shape"] in (BOX, CONE):
+        elif body["shape"] in _OBSTACLES:
             _draw_obstacle(canvas, body)
-    hits = moment.ends[moment.hits, :2]
-    canvas.dots(hits[:: len(hits) // _MOST_DOTS + 1], palette.HIT, 0.065 * length)
+    canvas.dots(thinned(moment.ends[moment.hits, :2]), palette.HIT, 0.065 * length)
     if moment.chosen is not None:
         canvas.dots(moment.ends[[moment.chosen], :2], palette.CHOSEN, 0.18 * length)
     return canvas.finish()
@@ -59,7 +61,7 @@ def _draw_beams(canvas: Canvas, moment: Moment, length: float) -> None:
     origin, ends = moment.origin[:2], moment.ends[:, :2]
     canvas.polygons(np.vstack([origin, ends])[None], (*palette.FAN, 34))
     rays = np.stack(np.broadcast_arrays(origin, ends), axis=1)
-    canvas.lines(rays[:: -(-len(rays) // _MOST_RAYS)], (*palette.FAN, 70), 0.02 * length)
+    canvas.lines(thinned(rays, _MOST_RAYS), (*palette.FAN, 70), 0.02 * length)
     if moment.chosen is not None:
         canvas.lines(rays[[moment.chosen]], palette.CHOSEN, 0.08 * length)
 
@@ -72,7 +74,7 @@ def _placed(body: np.void, shapes: np.ndarray) -> np.ndarray:
 def _draw_car(canvas: Canvas, body: np.void, colour: palette.Colour) -> None:
     half = body["half_size"][:2]
     turns = yaw_rotation(body["steering"] * np.array([1, 1, 0, 0]))[:, :2, :2]
-    tyres = body["wheel_radius"] * _SQUARE * (1, 0.5) @ turns.mT
+    tyres = body["wheel_radius"] * BOX_CORNERS * (1, 0.5) @ turns.mT
     canvas.polygons(_placed(body, body["wheel_centres"][:, None, :2] + tyres), palette.DARK)
     canvas.polygons(_placed(body, half * _WINGS), palette.WHITE)
     canvas.polygons(_placed(body, half * _TUB[None]), colour)
@@ -80,12 +82,6 @@ def _draw_car(canvas: Canvas, body: np.void, colour: palette.Colour) -> None:
 
 
 def _draw_obstacle(canvas: Canvas, body: np.void) -> None:
-    if body["shape"] == BOX:
-        outline, layers = _SQUARE, [(1, palette.DARK), (0.85, palette.CRATE)]
-    else:
-        outline, layers = (
-            CONE_CORNERS,
-            [(1, palette.CONE), (0.6, palette.WHITE), (0.35, palette.CONE)],
-        )
+    outline, layers = _OBSTACLES[body["shape"]]
     for share, colour in layers:
         canvas.polygons(_placed(body, share * body["half_size"][:2] * outline[None]), colour)

@@ -72,9 +72,7 @@ def _view(track: Track) -> tuple[np.ndarray, np.ndarray]:
     points = np.vstack([track.outline[:, :2], track.centerline, track.start_poses[:, :2]])
     margin = 0.5 + 0.02 * np.ptp(points, axis=0).max()
     low, high = np.reshape(track.grid.bounds, (2, 2))
-    return np.maximum(points.min(axis=0) - margin, low), np.minimum(
-        points.max(axis=0) + margin, high
-    )
+    return (points.min(axis=0) - margin).clip(min=low), (points.max(axis=0) + margin).clip(max=high)
 
 
 def _draw_lap(axes: Axes, track: Track) -> None:

@@ -10,8 +10,7 @@ import yaml
 from PIL import Image
 
 from raycar_gym.support.errors import InputError
-from raycar_gym.support.files import PathLike, atomic_path
-from raycar_gym.support.folders import check_writable
+from raycar_gym.support.files import PathLike, atomic_path, check_writable
 from raycar_gym.world.ground import Ground
 from raycar_gym.world.map_yaml import FORMAT
 from raycar_gym.world.ros_map import UNEXPLORED

@@ -13,7 +13,7 @@ Segment = tuple[float, float, float, float]  # x0, y0, x1, y1, with free space o
 # Corners in units of the half size, clockwise so that the outside is on the left of each edge.
 _ANGLES = -2 * np.pi * np.arange(CONE_SIDES + 1) / CONE_SIDES
 CONE_CORNERS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-_BOX_CORNERS = np.array([(1, 1), (1, -1), (-1, -1), (-1, 1), (1, 1)], np.float64)
+BOX_CORNERS = np.array([(1, 1), (1, -1), (-1, -1), (-1, 1), (1, 1)], np.float64)
 
 
 @inline
@@ -27,7 +27,7 @@ def corner(body: Any, k: int) -> tuple[float, float]:
     if body.shape == CONE:
         x, y = CONE_CORNERS[k, 0], CONE_CORNERS[k, 1]
     else:
-        x, y = _BOX_CORNERS[k, 0], _BOX_CORNERS[k, 1]
+        x, y = BOX_CORNERS[k, 0], BOX_CORNERS[k, 1]
     x, y = x * body.half_size[0], y * body.half_size[1]
     return (
         body.position[0] + body.rotation[0, 0] * x + body.rotation[0, 1] * y,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raycar_gym.support.cache import Arrays, cached_arrays
+from raycar_gym.support.archives import Arrays
+from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.errors import notice
 from raycar_gym.world import loop
 from raycar_gym.world.grid import Grid

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raycar_gym.support.cache import Arrays
+from raycar_gym.support.archives import Arrays
 from raycar_gym.support.jit import allocating_kernel, inline
 from raycar_gym.world.sight import Regions, by_region, reaches_left, visible_segments
 from raycar_gym.world.triangulation import Mesh, triangulate

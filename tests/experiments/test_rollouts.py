@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from raycar_gym import InputError, Notice, load_track, rollout
-from raycar_gym.experiments.dataset import uninterrupted
 from raycar_gym.experiments.rollouts import RolloutInterrupted
+from raycar_gym.support.signals import uninterrupted
 
 SHORT = {"driver": "follow-the-gap", "track": ["warehouse", "meadow"], "max_episode_steps": 40}
 

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from raycar_gym.drivers.agent import AGENT_FILE, Agent
-from raycar_gym.drivers.agent_file import Arrays, read_archive, write_archive
+from raycar_gym.drivers.agent_file import read_archive, write_archive
 from raycar_gym.experiments.training.recipe import RECIPE_FILE, Recipe
+from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError, MissingFileError, require
 from raycar_gym.support.files import PathLike, atomic_path
 

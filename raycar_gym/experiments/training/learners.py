@@ -8,12 +8,12 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 
-from raycar_gym.drivers.agent_file import Arrays, under, with_prefix
 from raycar_gym.drivers.agent_network import Layer, Network, Normalisation
 from raycar_gym.experiments.training import mirror
 from raycar_gym.experiments.training.muon import Muon
 from raycar_gym.experiments.training.practice import Practice
 from raycar_gym.experiments.training.recipe import Recipe
+from raycar_gym.support.archives import Arrays, under, with_prefix
 
 _OPTIMIZERS = {"muon": Muon, "adam": torch.optim.Adam}
 _REPLAYED = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")

@@ -7,9 +7,12 @@ get the same gradients. That equals training on every step and its mirror image,
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import torch
+
+if TYPE_CHECKING:
+    from raycar_gym.race.seats import Layout
 
 _MOTION_SIGNS = (1.0, -1.0, -1.0, -1.0)  # forward speed, sideways speed, yaw rate, steering angle
 _ACTION_SIGNS = (-1.0, 1.0)
@@ -39,7 +42,7 @@ VALUE = Reflection.in_place([1.0])
 SPREAD = Reflection.in_place([1.0, 1.0])
 
 
-def observation_reflection(layout: Any) -> Reflection:
+def observation_reflection(layout: "Layout") -> Reflection:
     scan = Reflection.reversal(len(layout.scan_angles))
     return scan.beside(Reflection.in_place(_MOTION_SIGNS)).beside(ACTION)
 

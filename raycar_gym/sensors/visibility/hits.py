@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.vectors import Rotation, Vector, add_scaled, dot, to_body, vector
+from raycar_gym.support.vectors import (
+    Vector,
+    add_scaled,
+    axes_of,
+    dot,
+    subtract,
+    to_body,
+    vector,
+)
 from raycar_gym.world.bodies import CONE, CONE_SIDES
 from raycar_gym.world.ground import Grounds, is_flat, surface
 
@@ -30,16 +38,11 @@ class Ray(NamedTuple):
     direction: Vector  # of length 1
 
 
-@inline
-def axes_of(matrix: np.ndarray) -> Rotation:
-    return vector(matrix[:, 0]), vector(matrix[:, 1]), vector(matrix[:, 2])
-
-
 @kernel
 def body_distance(body: Any, ray: Ray) -> float:
     """Metres to a BODY record's surface: 0 from inside it, and MISS if the ray passes by."""
     axes, half = axes_of(body.rotation), vector(body.half_size)
-    x, y, z = to_body(axes, add_scaled(ray.start, vector(body.position), -1.0))
+    x, y, z = to_body(axes, subtract(ray.start, vector(body.position)))
     dx, dy, dz = to_body(axes, ray.direction)
     start, way = (x / half[0], y / half[1], z / half[2]), (dx / half[0], dy / half[1], dz / half[2])
     enters, leaves = 0.0, MISS

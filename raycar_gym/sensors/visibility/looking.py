@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raycar_gym.sensors.visibility.hits import Ray, axes_of, body_distance
-from raycar_gym.sensors.visibility.occluders import Surroundings, Suspects, is_clear, norm, round_up
+from raycar_gym.sensors.visibility.hits import Ray, body_distance
+from raycar_gym.sensors.visibility.occluders import Surroundings, Suspects, is_clear, round_up
 from raycar_gym.sensors.visibility.settings import Sight
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.vectors import (
@@ -18,8 +18,11 @@ from raycar_gym.support.vectors import (
     Vector,
     add,
     add_scaled,
+    axes_of,
     multiply,
+    norm,
     scale,
+    subtract,
     to_body,
     to_world,
     unit,
@@ -70,7 +73,7 @@ def look_at_points(
     for k in range(len(points)):
         if seen[k]:
             point = vector(points[k])
-            line = add_scaled(point, eye.position, -1.0)
+            line = subtract(point, eye.position)
             suspects = round_up(around, eye.position, point, 0.0, (eye.body, -1), room)
             seen[k] = is_clear(around, suspects, Ray(eye.position, unit(line)), norm(line))
 
@@ -80,7 +83,7 @@ def look_at_body(around: Surroundings, eye: Eye, target: int, room: Suspects) ->
     """Whether a body is seen, and how many rays that took. It gives up once past MAX_RAYS."""
     body, optics = around.bodies[target], eye.optics
     centre, radius = vector(body.position), norm(vector(body.half_size))
-    line = add_scaled(centre, eye.position, -1.0)
+    line = subtract(centre, eye.position)
     if norm(line) - radius > optics.distance:
         return False, 0
     suspects = round_up(around, eye.position, centre, radius, (eye.body, target), room)
@@ -143,7 +146,7 @@ def _within(span: Span, angle: float, count: int) -> tuple[int, int]:
 @kernel
 def _angular_bounds(eye: Eye, body: Any) -> tuple[Span, Span]:
     """Azimuths and elevations that hold all of a body. The azimuths may run past a half turn."""
-    offset, axes = add_scaled(vector(body.position), eye.position, -1.0), axes_of(body.rotation)
+    offset, axes = subtract(vector(body.position), eye.position), axes_of(body.rotation)
     x, y, _ = to_body(eye.axes, offset)
     bearing = math.atan2(y, x)
     cos, sin = math.cos(bearing), math.sin(bearing)

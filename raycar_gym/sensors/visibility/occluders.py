@@ -7,7 +7,15 @@ import numpy as np
 
 from raycar_gym.sensors.visibility.hits import MISS, Ray, body_distance, buried_at, wall_blocks
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.vectors import Vector, add_scaled, clamp, dot, vector
+from raycar_gym.support.vectors import (
+    Vector,
+    add_scaled,
+    clamp,
+    dot,
+    norm,
+    subtract,
+    vector,
+)
 from raycar_gym.world.bodies import ABSENT
 from raycar_gym.world.ground import Grounds, pack_grounds
 
@@ -74,7 +82,7 @@ def round_up(
     room: Suspects,
 ) -> Suspects:
     """What is within `radius` of the line from `eye` to `centre`, but for the `spared` bodies."""
-    terrain, line, count = around.terrain, add_scaled(centre, eye, -1.0), 0
+    terrain, line, count = around.terrain, subtract(centre, eye), 0
     if around.track != NO_TRACK:
         for k in range(terrain.starts[around.track], terrain.starts[around.track + 1]):
             room.indices[count] = k
@@ -83,7 +91,7 @@ def round_up(
     for k in range(len(around.bodies)):
         body = around.bodies[k]
         if body.shape != ABSENT and around.occluding[k] and k != spared[0] and k != spared[1]:
-            offset = add_scaled(vector(body.position), eye, -1.0)
+            offset = subtract(vector(body.position), eye)
             along = clamp(dot(offset, line) / (dot(line, line) + 1e-30), 0.0, 1.0)
             room.indices[count] = k
             count += norm(add_scaled(offset, line, -along)) <= radius + norm(vector(body.half_size))
@@ -107,11 +115,6 @@ def is_clear(around: Surroundings, suspects: Suspects, ray: Ray, reach: float) -
         return True
     suspects.buried[0] = buried_at(terrain.grounds, track, ray, reach, suspects.buried[0])
     return suspects.buried[0] == MISS
-
-
-@inline
-def norm(a: Vector) -> float:
-    return np.sqrt(dot(a, a))
 
 
 @inline

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from raycar_gym import Grid, InputError, Track
-from raycar_gym.rays.bullet_scene import BulletSceneCaster
+from raycar_gym.sensors.bullet_scene import BulletScanner
 from raycar_gym.world.bodies import BODY, BOX, CAR, CONE, Scene, level_views, yaw_rotation
 from raycar_gym.world.ground import Ground
 
@@ -23,7 +23,7 @@ def pitched(down, height=0.1):
 
 
 def test_a_tilted_scan_meets_the_ground_the_wall_or_the_sky():
-    caster = BulletSceneCaster(Scene.of(room(8)), [0, np.pi / 2], 30)
+    caster = BulletScanner(Scene.of(room(8)), [0, np.pi / 2], 30)
     expected = {0: 6, 0.1: 0.1 / np.sin(0.1), -0.03: 6 / np.cos(0.03), -0.2: 30}
     for down, ahead in expected.items():
         np.testing.assert_allclose(caster.scan(pitched(down)), [[ahead, 5]], atol=1e-4)
@@ -31,7 +31,7 @@ def test_a_tilted_scan_meets_the_ground_the_wall_or_the_sky():
 
 def test_a_level_beam_meets_a_slope():
     slope = Ground(0.1 * np.indices((10, 10))[1], np.ones((10, 10)), (0, 0), 1.0)
-    caster = BulletSceneCaster(Scene.of(room(8, slope)), [0], 30)
+    caster = BulletScanner(Scene.of(room(8, slope)), [0], 30)
     assert caster.scan(pitched(0, height=0.45)) == pytest.approx(2.5, abs=1e-4)
 
 
@@ -44,7 +44,7 @@ def test_each_view_sees_its_own_world_and_not_its_own_body():
     scene = Scene([room(8), room(5)], np.array([0, 1, 0], "i4"), bodies, np.zeros(3, "u4"))
     views = level_views([(2, 3, 0)] * 3)
     views["world"], views["body"] = range(3), 0
-    caster = BulletSceneCaster(scene, [0], 30)
+    caster = BulletScanner(scene, [0], 30)
     np.testing.assert_allclose(caster.scan(views)[:, 0], [2 - 0.2 * 2**0.5, 3, 1.85], atol=1e-4)
 
     scene.track_of[1], bodies["position"][2, 1, 0] = 0, 5
@@ -55,5 +55,5 @@ def test_each_view_sees_its_own_world_and_not_its_own_body():
 def test_a_view_that_is_nowhere_is_refused(field, value):
     views = pitched(0)
     views[field] = value
-    with pytest.raises(InputError, match="Every view"):
-        BulletSceneCaster(Scene.of(room(8)), [0], 30).scan(views)
+    with pytest.raises(InputError, match="View 0 must"):
+        BulletScanner(Scene.of(room(8)), [0], 30).scan(views)

@@ -6,15 +6,15 @@ from scipy.spatial.transform import Rotation
 from raycar_gym.gl.solids import UNIT_BOX, UNIT_CONE
 from raycar_gym.gl.track_mesh import track_mesh
 from raycar_gym.rays.bullet_world import BulletWorld
-from raycar_gym.support.errors import InputError
-from raycar_gym.world.bodies import ABSENT, CONE, VIEW, Scene
+from raycar_gym.sensors.views import checked_views
+from raycar_gym.world.bodies import ABSENT, CONE, Scene
 
 _FURTHEST = 5000.0  # m that any ray is followed
 _STOREY = 3 * _FURTHEST  # m: tracks are stacked this far apart, and idle bodies wait below them
 _PARKED = np.array([0.0, 0.0, -_STOREY])
 
 
-class BulletSceneCaster:
+class BulletScanner:
     """Casts with PyBullet against the very triangles that the cameras draw for walls and ground.
 
     Args:
@@ -33,7 +33,7 @@ class BulletSceneCaster:
 
     def scan(self, views: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """(N,) VIEW records -> (N, B) float32 metres."""
-        self._check(views)
+        views = checked_views(views, self.scene)
         out = np.empty((len(views), len(self._fan)), np.float32) if out is None else out
         for view, ranges in zip(views, out, strict=True):
             floor = self._storey_of(int(self.scene.track_of[view["world"]]))
@@ -48,14 +48,6 @@ class BulletSceneCaster:
 
     def close(self) -> None:
         self._world.close()
-
-    def _check(self, views: np.ndarray) -> None:
-        if not isinstance(views, np.ndarray) or views.ndim != 1 or views.dtype != VIEW:
-            raise InputError("views must be an (N,) array of VIEW records.")
-        if not (np.isfinite(views["position"]).all() and np.isfinite(views["rotation"]).all()):
-            raise InputError("Every view must have a finite pose.")
-        if ((views["world"] < 0) | (views["world"] >= len(self.scene.track_of))).any():
-            raise InputError(f"Every view must be in one of {len(self.scene.track_of)} worlds.")
 
     def _storey_of(self, track: int) -> np.ndarray:
         """The (3,) offset of a track, which is built when first needed."""
