@@ -144,6 +144,12 @@ class Race:
         """A copy of the players' REPORT records."""
         return np.ndarray(self.worlds * self.players, REPORT, self._report_bytes.copy())
 
+    def off_road(self) -> np.ndarray:
+        """Metres that each player is beyond its road's wider half, or less than 0 within it."""
+        racers = self.arena.racers[:, : self.players]
+        road = self.arena.courses.points[racers["point"]]
+        return (np.abs(racers["offset"]) - np.maximum(road["left"], road["right"])).ravel()
+
     def get_state(self) -> State:
         self.check_begun()
         return self._snapshot()

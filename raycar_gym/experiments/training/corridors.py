@@ -1,6 +1,7 @@
 """A lap through the corridors of a building, past junctions, rooms and dead ends."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +22,12 @@ _CORNER_RADIUS = 0.7  # m, of the centreline
 _CELL = 0.08  # m
 _LEAST_TURN = 0.6  # rad. At a gentler fork nothing tells the lap from the dead end.
 
-# The chance of each at a corner, and how many metres it may reach.
-_STRAIGHT_ON = 0.55, (2.0, 28.0)
-_OTHER_WAY = 0.3, (1.0, 10.0)
-_ROOM = 0.2, (1.0, 4.0)
+_STRAIGHT_ON, _OTHER_WAY, _ROOM = 0.7, 0.3, 0.2  # the chance of each at a corner
+_OTHER_WAY_REACH = (1.0, 10.0)  # m
+_ROOM_EXCESS = (1.0, 4.0)  # m beyond the corridor's width
 _RECESS_EVERY, _RECESS_DEPTHS, _RECESS_WIDTHS = 10.0, (0.2, 3.5), (0.6, 4.0)  # m
+
+Bounds = tuple[float, float]
 
 
 class _Corridor(NamedTuple):
@@ -42,8 +44,11 @@ class _Corridor(NamedTuple):
         return axis.buffer(self.width / 2 + margin, cap_style="flat")
 
 
-def corridor_track(name: str, rng: np.random.Generator, length: float | None) -> Track:
-    """A building with one way round, whose lap is roughly `length` metres."""
+def corridor_track(rng: np.random.Generator, length: float | None, dead_ends: Bounds) -> Track:
+    """A building with one way round, of roughly `length` metres.
+
+    Where the lap turns, the corridor may run straight on for a number of metres within `dead_ends`.
+    """
     widest = rng.uniform(*_WIDEST)
     plan = _draw_plan(rng, length or _spread(rng, _LAP_LENGTHS), widest)
     corners = plan[:, :2] @ (1, 1j)
@@ -54,14 +59,14 @@ def corridor_track(name: str, rng: np.random.Generator, length: float | None) ->
     floor = shapely.union_all([*(leg.floor() for leg in legs), *_joints(legs)])
     island = max(floor.interiors, key=lambda ring: ring.length)  # other holes are slivers
     floor = shapely.Polygon(floor.exterior, [island])
-    floor, dead_ends = _dig(floor, _junctions(rng, legs))
-    floor, _ = _dig(floor, _recesses(rng, legs + dead_ends))
+    floor, branches = _dig(floor, _junctions(rng, legs, dead_ends))
+    floor, _ = _dig(floor, _recesses(rng, legs + branches))
 
     rings = shapely.get_rings(shapely.geometry.polygon.orient(floor))
     grid = rasterise(ring_segments([shapely.get_coordinates(ring)[:-1] for ring in rings]), _CELL)
     line = round_corners(plan, SPACING, _CORNER_RADIUS)
     assert line is not None  # the plan was checked
-    return Track(name, line, measure_widths(grid, line), grid=grid)
+    return Track("building", line, measure_widths(grid, line), grid=grid)
 
 
 def _draw_plan(rng: np.random.Generator, length: float, widest: float) -> np.ndarray:
@@ -78,7 +83,7 @@ def _draw_plan(rng: np.random.Generator, length: float, widest: float) -> np.nda
 
 def _joints(legs: list[_Corridor]) -> Iterator[shapely.Polygon]:
     """The floor outside each corner, where two rectangles leave a wedge."""
-    for before, after in zip(legs[-1:] + legs, legs, strict=False):
+    for before, after in pairwise([legs[-1], *legs]):
         corner = after.start
         points = np.array([corner - before.heading / 10, corner, corner + after.heading / 10])
         bend = shapely.LineString(np.column_stack([points.real, points.imag]))
@@ -86,18 +91,20 @@ def _joints(legs: list[_Corridor]) -> Iterator[shapely.Polygon]:
         yield bend.buffer(half, cap_style="flat", join_style="mitre", mitre_limit=1.5)
 
 
-def _junctions(rng: np.random.Generator, legs: list[_Corridor]) -> Iterator[_Corridor]:
-    for before, after in zip(legs[-1:] + legs, legs, strict=False):
+def _junctions(
+    rng: np.random.Generator, legs: list[_Corridor], dead_ends: Bounds
+) -> Iterator[_Corridor]:
+    for before, after in pairwise([legs[-1], *legs]):
         if abs(np.angle(after.heading / before.heading)) < _LEAST_TURN:
             continue
         corner = after.start
-        if rng.random() < _STRAIGHT_ON[0]:
-            yield _Corridor(corner, before.heading, rng.uniform(*_STRAIGHT_ON[1]), before.width)
-        if rng.random() < _OTHER_WAY[0]:
-            reach = before.width / 2 + _spread(rng, _OTHER_WAY[1])
+        if rng.random() < _STRAIGHT_ON:
+            yield _Corridor(corner, before.heading, _spread(rng, dead_ends), before.width)
+        if rng.random() < _OTHER_WAY:
+            reach = before.width / 2 + _spread(rng, _OTHER_WAY_REACH)
             yield _Corridor(corner, -after.heading, reach, after.width)
-        if rng.random() < _ROOM[0]:
-            size = before.width + rng.uniform(*_ROOM[1], 2)
+        if rng.random() < _ROOM:
+            size = before.width + rng.uniform(*_ROOM_EXCESS, 2)
             yield _Corridor(corner - before.heading * size[0] / 2, before.heading, *size)
 
 
@@ -122,6 +129,6 @@ def _dig(
     return floor, dug
 
 
-def _spread(rng: np.random.Generator, bounds: tuple[float, float]) -> float:
+def _spread(rng: np.random.Generator, bounds: Bounds) -> float:
     """A draw that is as likely in each octave."""
     return float(np.exp(rng.uniform(*np.log(bounds))))

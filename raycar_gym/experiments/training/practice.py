@@ -10,6 +10,7 @@ import raycar_gym
 from raycar_gym.drivers.agent_network import Normalisation
 from raycar_gym.experiments.training.recipe import Recipe
 from raycar_gym.experiments.training.tracks import training_tracks
+from raycar_gym.race.race import Race
 
 
 class Practice(VecEnvWrapper):
@@ -20,7 +21,8 @@ class Practice(VecEnvWrapper):
         envs = raycar_gym.make_sb3_vec(recipe.env_id, recipe.cars, **options)
         self.seats = envs.get_attr("seats", 0)[0]
         self.normalisation = Normalisation.for_layout(self.seats.layout)
-        self._reward_scale = recipe.reward_scale
+        self._race: Race = envs.get_attr("race", 0)[0]
+        self._reward_scale, self._wrong_turn = recipe.reward_scale, recipe.wrong_turn
         self._steps = self._crashes = 0
         self._reward = 0.0
         super().__init__(envs, gym.spaces.Box(-np.inf, np.inf, (self.seats.layout.size,)))
@@ -30,6 +32,11 @@ class Practice(VecEnvWrapper):
 
     def step_wait(self) -> Any:
         observations, rewards, dones, infos = self.venv.step_wait()
+        if self._wrong_turn:
+            lost = np.flatnonzero((self._race.off_road() > self._wrong_turn.depth) & ~dones)
+            rewards[lost] -= self._wrong_turn.cost
+            dones[lost] = True
+            self._restart(lost, np.asarray(observations), infos)
         for car in np.flatnonzero(dones):
             info = infos[car]
             info["terminal_observation"] = self.normalisation(info["terminal_observation"])
@@ -45,3 +52,12 @@ class Practice(VecEnvWrapper):
         tally = {"reward_rate": self._reward / seconds, "crash_rate": self._crashes / seconds}
         self._steps, self._crashes, self._reward = 0, 0, 0.0
         return tally
+
+    def _restart(self, cars: np.ndarray, observations: np.ndarray, infos: list[dict]) -> None:
+        """End some episodes as a crash would, in place."""
+        for car in cars:
+            last = observations[car].copy()
+            infos[car] = {"terminal_observation": last, "TimeLimit.truncated": False}
+        if len(cars):
+            self._race.reset(cars)
+            observations[cars] = self._race.observe(cars)

@@ -51,6 +51,16 @@ class SacSettings(Settings):
     tau: Fraction = 0.01
 
 
+class WrongTurnSettings(Settings):
+    """A car in a dead end learns little, so training may end its episode at the entrance."""
+
+    depth: PositiveFloat = 2.5
+    """Metres beyond the edge of the road."""
+
+    cost: NonNegativeFloat = 20.0
+    """Taken from the reward."""
+
+
 class EvaluationSettings(Settings):
     every: Count = 2_000_000
     """Steps from one evaluation and checkpoint to the next."""
@@ -89,6 +99,8 @@ class Recipe(Settings):
     env: Options = Field(default_factory=dict)
     variety: Annotated[tuple[Variety, ...], Field(max_length=16)] = ()
     """More generated tracks, beside those of `env.track`."""
+
+    wrong_turn: WrongTurnSettings | None = None
 
     drive_with: Options = Field(default_factory=dict)
     """Options that the finished agent asks for in place of those it was trained with."""

@@ -1,12 +1,14 @@
 """Generated tracks made tighter, wider or more cluttered than the generator draws them."""
 
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from raycar_gym.experiments.training.corridors import corridor_track
 from raycar_gym.race.settings import Span
+from raycar_gym.support.archives import Arrays
+from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
 from raycar_gym.world import loop
@@ -15,7 +17,9 @@ from raycar_gym.world.grid import Grid
 from raycar_gym.world.line_fit import SPACING
 from raycar_gym.world.track import Track
 
-_SCALES = (0.5, 4.0)
+_VERSION = 1
+_LIMITS = {"scale": (0.5, 4.0), "dead_ends": (1.0, 50.0)}
+_DEAD_ENDS = (2.0, 30.0)
 _PILLAR_RADII = (0.06, 0.2)  # m
 _CLEAR_LANE = 0.35  # m to each side of the centreline, which bumps leave free
 _OFF_THE_LINE = 0.1  # m from the centreline to a pillar
@@ -31,35 +35,52 @@ class Variety(Settings):
     style: Literal["circuit", "hall", "building"] | None = None
     length: float | None = Field(None, ge=20, le=500)  # m, before scaling
     scale: Span = (1, 1)  # of the whole track, its width too
+    dead_ends: Span = _DEAD_ENDS  # m that a building's corridors may run on past a corner
     pillars: float = Field(0, ge=0, le=1)  # places tried per metre of the lap
     roughness: float = Field(0, ge=0, le=0.5)  # m, the most that bumps stand out from the walls
 
     @model_validator(mode="after")
-    def _can_be_driven(self) -> "Variety":
-        if not _SCALES[0] <= self.scale[0] <= self.scale[1] <= _SCALES[1]:
-            raise InputError(f"scale must lie within {list(_SCALES)}, not {list(self.scale)}.")
+    def _can_be_driven(self) -> Self:
+        for name, (least, most) in _LIMITS.items():
+            low, high = getattr(self, name)
+            if not least <= low <= high <= most:
+                raise InputError(f"{name} must lie within {[least, most]}, not {[low, high]}.")
         if self.style == "building" and self.scale != (1, 1):
             raise InputError("A building draws the widths of its own corridors, and has no scale.")
+        if self.style != "building" and self.dead_ends != _DEAD_ENDS:
+            raise InputError('Only style = "building" has dead_ends.')
         return self
 
     def track(self, seed: int) -> Track:
+        key = _VERSION, seed, self.model_dump(exclude={"count"})
+        made = cached_arrays("variety", key, lambda: self._draw(seed))
+        grid = None
+        if "occupied" in made:
+            grid = Grid(made["occupied"], float(made["cell"]), made["origin"].tolist())
+        return Track(f"variety:{seed}", made["line"], made["widths"], grid=grid)
+
+    def _draw(self, seed: int) -> Arrays:
         rng = np.random.default_rng(seed)
-        track = self._bare_track(f"variety:{seed}", seed, rng)
-        if not (self.pillars or self.roughness):
-            return track
+        track = self._bare_track(seed, rng)
+        road = {"line": track.centerline, "widths": track.widths}
+        if not (self.pillars or self.roughness or self.style == "building"):
+            return road
         grid = track.grid
         occupied = grid.occupied | _bumps(rng, track, rng.uniform(0, self.roughness))
         for centre, radius in _pillars(rng, track, self.pillars):
             _fill_disc(occupied, grid.to_cells(centre), radius / grid.resolution)
-        grid = Grid(occupied, grid.resolution, grid.origin)
-        return Track(track.name, track.centerline, track.widths, grid=grid)
+        return road | {
+            "occupied": occupied,
+            "cell": np.array(grid.resolution),
+            "origin": np.array(grid.origin),
+        }
 
-    def _bare_track(self, name: str, seed: int, rng: np.random.Generator) -> Track:
+    def _bare_track(self, seed: int, rng: np.random.Generator) -> Track:
         if self.style == "building":
-            return corridor_track(name, rng, self.length)
+            return corridor_track(rng, self.length, self.dead_ends)
         plain = generate_track(seed, style=self.style, length=self.length)
         road = np.hstack([plain.centerline, plain.widths]) * rng.uniform(*self.scale)
-        return Track(name, *np.hsplit(loop.resample(road, SPACING), 2))
+        return Track(plain.name, *np.hsplit(loop.resample(road, SPACING), 2))
 
 
 def _bumps(rng: np.random.Generator, track: Track, height: float) -> np.ndarray:
@@ -68,6 +89,8 @@ def _bumps(rng: np.random.Generator, track: Track, height: float) -> np.ndarray:
 
     grid = track.grid
     height = min(height, track.widths.min() - _CLEAR_LANE)
+    if height <= 0:
+        return np.zeros_like(grid.occupied)
     noise = ndimage.gaussian_filter(
         rng.standard_normal(grid.occupied.shape, np.float32), _BUMP_SIZE / grid.resolution
     )
