@@ -107,7 +107,7 @@ def test_a_saved_state_opens_in_another_env(tmp_path):
 @pytest.mark.parametrize("content", [b"", b"not a state", b"PK\x03\x04 cut short"])
 def test_a_file_that_is_no_state_is_refused(tmp_path, content):
     (tmp_path / "bad.npz").write_bytes(content)
-    with pytest.raises(InputError, match="not a saved state"):
+    with pytest.raises(InputError, match="not a raycar_gym saved state"):
         State.load(tmp_path / "bad.npz")
 
 

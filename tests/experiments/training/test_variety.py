@@ -49,7 +49,13 @@ def test_a_recipe_may_name_the_tracks_of_its_evaluation():
 
 @pytest.mark.parametrize(
     ("table", "cause"),
-    [({"scale": [1, 50]}, "scale must lie"), ({"pilars": 1}, "Did you mean 'pillars'")],
+    [
+        ({"scale": [1, 50]}, "scale must lie"),
+        ({"pilars": 1}, "Did you mean 'pillars'"),
+        ({"style": "building", "dead_ends": [0, 5]}, "dead_ends must lie"),
+        ({"style": "building", "scale": 2}, "has no scale"),
+        ({"style": "hall", "dead_ends": 5}, "has dead_ends"),
+    ],
 )
 def test_a_mistake_is_named(table, cause):
     with pytest.raises(InputError, match=cause):
