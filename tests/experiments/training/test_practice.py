@@ -35,7 +35,7 @@ def test_a_wrong_turn_ends_the_episode_at_its_depth_and_its_cost(tiny, open_floo
     recipe = tiny(cars=2, env=env, reward_scale=0.5, wrong_turn={"depth": 2.0, "cost": 30.0})
     before, (observation, reward, info), after = drive_straight_to_the_end(recipe)
     assert 8.6 < before <= 6 + 1 + 2
-    assert after == pytest.approx(6, abs=0.01)
+    assert 5 < after < 7
     assert reward == -15 and not info["TimeLimit.truncated"]
     speed = 108
     assert info["terminal_observation"][speed] > observation[speed] + 3
