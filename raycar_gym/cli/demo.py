@@ -46,7 +46,7 @@ def demo(
             out.print(f"{score.driver} lapped {name} in {score.mean_lap_time:.2f} s")
         else:
             ending = "crashed" if score.crashed else "ran out of time"
-            out.print(f"{score.driver} {ending} after {score.progress:.0%} of a lap of {name}")
+            out.print(f"{score.driver} {ending} after {score.progress:z.0%} of a lap of {name}")
     plot_scores(scores, len(_DRIVERS), plot)
     err.print(f"Wrote {plot}")
     if video:

@@ -76,5 +76,5 @@ def _describe(figures: "Round") -> str:
     minutes, seconds = divmod(round(figures["seconds"]), 60)
     driving = f"{figures['completed']:.1%} of laps completed, at {figures['speed']:.2f} m/s"
     if not figures["completed"]:
-        driving = f"no lap completed, {figures['progress']:.0%} of the way round on average"
+        driving = f"no lap completed, {figures['progress']:z.0%} of the way round on average"
     return f"{figures['steps']:,.0f} steps ({minutes}:{seconds:02}): {driving}."
