@@ -5,8 +5,6 @@ import sys
 
 import pytest
 
-from raycar_gym.cli.app import main
-
 RECIPE = """
 steps = 1024
 cars = 8
@@ -17,18 +15,9 @@ evaluation = { every = 256, episodes = 1, env.max_episode_steps = 10 }
 """
 
 
-@pytest.fixture
-def raycar(capsys, tmp_path, monkeypatch):
-    """Runs the command in a folder with a small recipe. Gives its exit code and all it printed."""
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def small_recipe(tmp_path):
     (tmp_path / "small.toml").write_text(RECIPE)
-
-    def run(command):
-        with pytest.raises(SystemExit) as stop:
-            main(command.split())
-        return stop.value.code, "".join(capsys.readouterr())
-
-    return run
 
 
 @pytest.mark.parametrize("blow", [signal.SIGTERM, signal.SIGKILL])
@@ -41,17 +30,17 @@ def test_a_killed_run_resumes_and_its_agent_exports(raycar, blow, tmp_path):
     assert process.returncode == (130 if blow == signal.SIGTERM else -blow)
     assert ("raycar train --resume --out run" in last_words) == (blow == signal.SIGTERM)
 
-    code, printed = raycar("train --resume --out run")
+    code, _, said = raycar("train --resume --out run")
     assert code == 0
-    assert "\n256 steps" not in printed
+    assert "\n256 steps" not in said
     rounds = json.loads((tmp_path / "run/history.json").read_text())["rounds"]
     assert [row["steps"] for row in rounds] == [0, 256, 512, 768, 1024]
     assert raycar("export run --out car.onnx")[0] == 0
     assert (tmp_path / "car.onnx").exists()
 
-    code, printed = raycar("train small.toml --seed 5 --resume --out run")
+    code, _, said = raycar("train small.toml --seed 5 --resume --out run")
     assert code == 1
-    assert "another recipe" in printed
+    assert "another recipe" in said
 
 
 @pytest.mark.parametrize(
@@ -69,7 +58,7 @@ def test_a_killed_run_resumes_and_its_agent_exports(raycar, blow, tmp_path):
     ],
 )
 def test_a_mistake_gets_one_error_and_leaves_nothing(raycar, command, cause, tmp_path):
-    code, printed = raycar(command)
+    code, _, said = raycar(command)
     assert code == 1
-    assert cause in printed
+    assert cause in said
     assert [path.name for path in tmp_path.iterdir()] == ["small.toml"]
