@@ -1,15 +1,12 @@
-"""The snippets of the README and the manual, and the examples that have no test of their own."""
+"""The snippets and links of the README and the manual."""
 
 import re
-import runpy
 import shlex
-import sys
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from PIL import Image
 
 import raycar_gym
 from raycar_gym.cli.app import main
@@ -55,22 +52,3 @@ def test_a_pages_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-
-
-def run_example(monkeypatch, name, *arguments):
-    monkeypatch.setattr(sys, "argv", [name, *arguments])
-    runpy.run_path(str(PROJECT / "examples" / name), run_name="__main__")
-
-
-@pytest.mark.parametrize("name", ["blind_corner.py", "cameras.py", "views.py"])
-def test_an_example_draws_its_picture(name, monkeypatch, tmp_path):
-    before = set(tmp_path.iterdir())
-    run_example(monkeypatch, name)
-    (picture,) = set(tmp_path.iterdir()) - before
-    assert np.std(Image.open(picture)) > 10
-
-
-def test_self_play_improves(monkeypatch, capsys):
-    run_example(monkeypatch, "self_play.py", "30")
-    returns = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
-    assert np.mean(returns[-10:]) > np.mean(returns[:5]) + 10

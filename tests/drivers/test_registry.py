@@ -1,6 +1,4 @@
-import runpy
 import sys
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -96,11 +94,6 @@ def test_a_zip_drives_as_its_model_does_but_only_when_asked(folder):
         rollout(driver, 1, beams=20)
     with pytest.raises(InputError, match="not a PPO"):
         load_driver("empty.zip", allow_pickle=True)
-
-
-def test_the_example_drivers_lap(capsys):
-    runpy.run_path(str(Path(__file__).parents[2] / "examples/own_driver.py"), run_name="__main__")
-    assert capsys.readouterr().out.count("2 of 2 laps") == 2
 
 
 class Answering(Driver):

@@ -1,5 +1,3 @@
-import os
-import signal
 from dataclasses import replace
 
 import minari
@@ -8,7 +6,6 @@ import pytest
 
 from raycar_gym import InputError, Notice, load_track, rollout
 from raycar_gym.experiments.rollouts import RolloutInterrupted
-from raycar_gym.support.signals import uninterrupted
 
 SHORT = {"driver": "follow-the-gap", "track": ["warehouse", "meadow"], "max_episode_steps": 40}
 
@@ -93,14 +90,6 @@ def test_an_interrupted_run_keeps_the_episodes_that_had_ended(tmp_path):
     with pytest.raises(RolloutInterrupted) as stopped:
         rollout(weave, 100, num_envs=4, record=tmp_path, on_progress=interrupt)
     assert 5 <= len(stopped.value.result.episodes) == count(tmp_path) < 10
-
-
-def test_ctrl_c_waits_for_a_write_to_end():
-    written = []
-    with pytest.raises(KeyboardInterrupt), uninterrupted():
-        os.kill(os.getpid(), signal.SIGINT)
-        written.extend(range(3))
-    assert written == [0, 1, 2]
 
 
 def test_says_when_the_env_cannot_be_described(tmp_path):

@@ -1,0 +1,50 @@
+"""The examples. own_reward.py and stable_baselines.py are tested with the training."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from examples import localisation
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def run_example(monkeypatch, tmp_path, capsys):
+    """Run a script in an empty folder; gives what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.mark.parametrize("name", ["blind_corner.py", "cameras.py", "views.py"])
+def test_an_example_draws_its_picture(run_example, name, tmp_path):
+    run_example(name)
+    (picture,) = tmp_path.iterdir()
+    assert np.std(Image.open(picture)) > 10
+
+
+def test_self_play_improves(run_example):
+    returns = [float(line.split()[-1]) for line in run_example("self_play.py", "30").splitlines()]
+    assert np.mean(returns[-10:]) > np.mean(returns[:5]) + 10
+
+
+def test_the_example_drivers_lap(run_example):
+    assert run_example("own_driver.py").count("2 of 2 laps") == 2
+
+
+def test_the_filter_keeps_up_where_odometry_drifts_away(tmp_path, capsys):
+    localisation.main(particles=200, plot=tmp_path / "error.png")
+    odometry, filtered = map(float, re.findall(r"mean error ([\d.]+)", capsys.readouterr().out))
+    assert filtered < 0.1 < 1 < odometry
+    assert (tmp_path / "error.png").stat().st_size > 10_000
