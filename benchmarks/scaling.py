@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
 
 import gymnasium as gym
 import numpy as np
@@ -39,20 +38,14 @@ def first_step(env_id: str, cars: int, track: str, **environment: str) -> str:
     return f"{time.monotonic() - start:.1f} s, {megabytes:.0f} MB"
 
 
-def making_time(**options: object) -> float:
-    start = time.monotonic()
-    with closing(gym.make_vec("RayCarFast-v0", 1024, **options)):
-        return time.monotonic() - start
-
-
 def main(name: str = "autodrome") -> None:
     track = load_track(name)
     with tempfile.TemporaryDirectory() as cache:
         for state in "cold", "warm":
             print(f"First step, {state}: {first_step('RayCar-v0', 1, name, RAYCAR_CACHE=cache)}")
-    rate(track, 1, 0)
+    rate(track, 1, 0)  # compiles what is not yet compiled
     for tracks in name, "random":
-        making_time(track=tracks)
+        gym.make_vec("RayCarFast-v0", 1024, track=tracks).close()  # fills the cache
         print(
             f"First step of 10,240 cars on {tracks}: {first_step('RayCarFast-v0', 10_240, tracks)}"
         )

@@ -83,3 +83,9 @@ def play(env, actions):
     """The observations, rewards and ends of some steps, in one array."""
     steps = [env.step(action) for action in actions]
     return np.array([np.concatenate([step[0], np.stack(step[1:4], -1)], -1) for step in steps])
+
+
+def save_short_lap(path):
+    """Write the CSV of a ring that takes a few seconds to drive."""
+    small = ring(radius=2.2, half_width=1)
+    np.savetxt(path, np.hstack([small.centerline, small.widths]), delimiter=",")

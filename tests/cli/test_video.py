@@ -7,7 +7,7 @@ from PIL import Image, ImageSequence
 
 from raycar_gym.support.errors import UnavailableError
 from raycar_gym.viewer import palette
-from tests.driving import ring
+from tests.driving import save_short_lap
 
 SHORT = "eval --episodes 1 --set time_limit=0.4"
 
@@ -67,8 +67,7 @@ def test_the_size_of_a_video_can_be_set(raycar):
 
 
 def test_demo_films_the_laps_that_it_timed(raycar):
-    small = ring(radius=2.2, half_width=1)
-    np.savetxt("ring.csv", np.hstack([small.centerline, small.widths]), delimiter=",")
+    save_short_lap("ring.csv")
     status, printed, _ = raycar("demo --track ring.csv --video demo.mp4 --view top")
     times = [float(line.split()[-2]) for line in printed.splitlines() if "lapped" in line]
     assert (status, len(times)) == (0, 2)

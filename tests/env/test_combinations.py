@@ -12,12 +12,7 @@ from tests.driving import ring, shaped, wandering
 
 FLAT = ring(3.5, 1.0)
 WAVES = shaped(lambda x, y: 0.05 * np.sin(x), reach=6).ground
-HILLY = Track(
-    "hills",
-    FLAT.centerline,
-    FLAT.widths,
-    ground=WAVES,
-)
+HILLY = Track("hills", FLAT.centerline, FLAT.widths, ground=WAVES)
 CHOICES = {
     "physics": ["bullet", "numba"],
     "backend": BACKENDS,

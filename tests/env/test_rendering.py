@@ -49,7 +49,7 @@ def test_a_vector_env_shows_what_single_envs_do(view):
     envs, env = gym.make_vec("RayCarFast-v0", 3, **options), gym.make("RayCarFast-v0", **options)
     envs.reset(seed=4)
     together = [(envs.step(np.tile(GO, (3, 1))), envs.render())[1] for _ in range(6)][-1]
-    assert len(together) == 3
+    assert len({picture.tobytes() for picture in together}) == len(together) == 3
     for index, picture in enumerate(together):
         env.reset(seed=4 + index)
         assert np.array_equal([(env.step(GO), env.render())[1] for _ in range(6)][-1], picture)

@@ -129,14 +129,6 @@ def test_gymnasiums_vector_wrappers_work():
         assert info["episode"]["r"] == pytest.approx(info["distance"], rel=1e-5)
 
 
-def test_render_gives_each_world_its_own_picture():
-    envs = gym.make_vec("RayCarFast-v0", 3, render_mode="rgb_array", view_size=(96, 64))
-    envs.reset(seed=0)
-    alone = gym.make("RayCarFast-v0", render_mode="rgb_array", view_size=(96, 64))
-    alone.reset(seed=2)
-    assert [np.array_equal(each, alone.render()) for each in envs.render()] == [False, False, True]
-
-
 @pytest.mark.parametrize(
     ("misuse", "cause"),
     [

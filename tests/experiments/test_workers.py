@@ -26,7 +26,6 @@ def recorded(folder):
     return [episode.observations for episode in minari.MinariDataset(folder / "data")]
 
 
-@pytest.mark.parametrize("physics", ["numba", "bullet"])
 def test_same_episodes_and_dataset_when_a_worker_is_killed(deaths, physics):
     options = {"driver": f"{DRIVERS}:DiesOnce", "physics": physics, **OPTIONS}
     alone = rollout(record=deaths / "alone", **options)

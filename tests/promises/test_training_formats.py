@@ -1,7 +1,6 @@
 """Recipes, agents and checkpoints that earlier releases wrote still load, act and resume."""
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,8 +8,7 @@ import pytest
 from raycar_gym import load_driver
 from raycar_gym.experiments.training.recipe import load_recipe
 from raycar_gym.experiments.training.run import Run
-
-SAMPLES = Path(__file__).with_name("samples")
+from tests.promises.episodes import SAMPLES
 
 each_run = pytest.mark.parametrize("name", ["run-1-ppo", "run-1-sac"])
 

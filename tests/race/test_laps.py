@@ -22,12 +22,12 @@ def carry(env, path):
 
 
 def hairpin(divided):
-    """Two straights 1.2 m apart, with or without a wall between them."""
+    """Two straights 1.2 m apart, with or without a wall close beside the upper one."""
     bend = 0.6 * np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 20))
     line = np.concatenate([[0 - 0.6j], 10 + bend, -10 - bend])
     line = resample(np.column_stack([line.real, line.imag]), 0.15)
     occupied = np.pad(np.zeros((120, 480), bool), 1, constant_values=True)
-    occupied[61, 41:441] = divided
+    occupied[68, 41:441] = divided
     grid = Grid(occupied, 0.05, (-12.05, -3.05, 0))
     return Track("hairpin", line, np.full((len(line), 2), 0.4), grid=grid)
 
@@ -72,10 +72,8 @@ def test_a_lap_that_cuts_its_corners_counts_once(physics):
 
 
 def test_a_stretch_behind_a_wall_is_not_mistaken_for_this_one(physics):
-    track = hairpin(divided=True)
-    # The wall stands near the other straight, which is then the nearer of the two.
-    track.grid.occupied[61], track.grid.occupied[68, 41:441] = track.grid.occupied[60], True
-    env = make(physics, track, (-5, 0.1, 0))
+    # The car runs along the wall, where the other straight is the nearer of the two.
+    env = make(physics, hairpin(divided=True), (-5, 0.1, 0))
     infos = carry(env, np.column_stack([np.linspace(-5, 5, 50), np.full(50, 0.1)]))
     assert [info["distance"] for info in infos] == pytest.approx(np.linspace(0, 10, 50), abs=1e-3)
 

@@ -64,7 +64,6 @@ def test_an_opponent_placed_behind_is_behind_in_the_standings(env):
     assert env.reset(seed=0)[1]["place"] == 3
 
 
-@pytest.mark.parametrize("physics", ["numba", "bullet"])
 def test_a_hidden_obstacle_comes_into_view_round_the_corner(physics):
     driver = raycar_gym.load_driver("follow-the-gap")
     options = {"track": "warehouse", "obstacles": 1, "observe": "visible", "physics": physics}
@@ -106,7 +105,6 @@ def test_sb3_passes_the_options_on():
         assert envs.reset()[:, mask].tolist() == [wish == "visible"] * 2
 
 
-@pytest.mark.parametrize("physics", ["numba", "bullet"])
 def test_an_impossible_request_fails_clearly_and_the_episode_goes_on(physics):
     env, twin = (gym.make("RayCar-v0", physics=physics, **OPTIONS) for _ in range(2))
     impossible = {"visible": "obstacle", "ahead": (0, 0.1)}  # where the car itself stands

@@ -3,13 +3,12 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from raycar_gym.rays.sweep import make_beams, make_scratch, sweep_pose
+from benchmarks.opengl import swept
 from raycar_gym.sensors.depth_row import DepthRow, DepthRowSettings, pinhole_angles
 from raycar_gym.support.errors import InputError
 from raycar_gym.world import bodies
 from raycar_gym.world.bodies import BODY, BOX, CAR, CONE, Scene, level_views
 from raycar_gym.world.ground import Ground
-from raycar_gym.world.index import pack_walls
 from raycar_gym.world.loading import load_track
 
 both_modes = pytest.mark.parametrize("mode", ["tall", "slice"])
@@ -36,11 +35,8 @@ def tilted(views, pitch=0.0, roll=0.0):
 def test_agrees_with_sweep_on_real_circuits(circuit, mode):
     track = load_track(circuit)
     row, poses = depth_row(Scene.of(track), 128, 2.1, mode=mode), road_poses(track, 300)
-    walls, beams = pack_walls([track.index]), make_beams(row.angles, 30.0)
-    swept, scratch = np.empty((len(poses), 128), np.float32), make_scratch(walls, beams)
-    for pose, ranges in zip(poses, swept, strict=True):
-        sweep_pose(walls, 0, *pose, beams, scratch, ranges)
-    assert np.mean(abs(row.scan(level_views(poses)) - swept) < 0.01) > 0.999
+    ranges = row.scan(level_views(poses))
+    assert np.mean(abs(ranges - swept(track, poses, row.angles)) < 0.01) > 0.999
 
 
 @both_modes

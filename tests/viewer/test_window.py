@@ -16,7 +16,7 @@ from PIL import ImageGrab
 
 from raycar_gym.drivers.keyboard import Keyboard
 from raycar_gym.experiments.solo import Solo
-from tests.driving import ring
+from tests.driving import save_short_lap
 
 PATIENCE = 400  # s, enough to compile every kernel on a busy machine
 
@@ -126,8 +126,7 @@ def test_driving_by_hand(desktop):
 
 
 def test_watching_a_driver_to_the_finish(desktop, tmp_path):
-    small = ring(radius=2.2, half_width=1)
-    np.savetxt(tmp_path / "ring.csv", np.hstack([small.centerline, small.widths]), delimiter=",")
+    save_short_lap(tmp_path / "ring.csv")
     options = "--driver", "furthest-pixel", "--laps", "1", "--view", "top", "--track"
     with desktop.python("-m", "raycar_gym", "drive", *options, tmp_path / "ring.csv") as game:
         lap = float(next_line(game, r"Lap 1: (\S+) s")[1])

@@ -6,49 +6,18 @@ from scipy import ndimage
 from raycar_gym import Grid, InputError, load_map, load_track
 from raycar_gym.world.outline import trace_outline
 from raycar_gym.world.road import rasterise
+from tests.rays.reference import grid_ranges, segment_ranges
 
 FAR = 600.0  # cells
-
-
-def grid_ranges(occupied, origins, directions):
-    """Exact ranges in cells, by stepping every ray from one cell boundary to the next."""
-    cells, ranges = np.floor(origins).astype(int), np.full(len(origins), FAR)
-    going = np.arange(len(origins))
-    while len(going):
-        exits = (cells[going] + (directions[going] > 0) - origins[going]) / directions[going]
-        axis, distance = exits.argmin(axis=1), exits.min(axis=1)
-        cells[going, axis] += np.sign(directions[going, axis]).astype(int)
-        on_map = ((cells[going] >= 0) & (cells[going] < occupied.shape[::-1])).all(axis=1)
-        going, distance = going[on_map & (distance < FAR)], distance[on_map & (distance < FAR)]
-        hit = occupied[cells[going, 1], cells[going, 0]]
-        ranges[going[hit]] = distance[hit]
-        going = going[~hit]
-    return ranges
-
-
-def outline_ranges(grid, origins, directions):
-    """Ranges in cells to the nearest segment that faces each ray."""
-    starts, ends = (grid.to_cells(trace_outline(grid).reshape(-1, 2, 2)) @ (1, 1j)).T
-    ranges = []
-    for origin, direction in zip(origins @ (1, 1j), directions @ (1, 1j), strict=True):
-        a, b = (starts - origin) / direction, (ends - origin) / direction
-        crossed = (a.imag <= 0) & (b.imag > 0)
-        hits = (a[crossed].conj() * b[crossed]).imag / (b - a)[crossed].imag
-        ranges.append(hits[hits >= 0].min(initial=FAR))
-    return np.array(ranges)
-
-
-def headings(count):
-    angles = np.random.default_rng(1).uniform(0, 2 * np.pi, count)
-    return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 def assert_accurate(grid, cells):
     rng = np.random.default_rng(0)
     origins = np.floor(rng.choice(cells, 4000)) + rng.random((4000, 2))
-    directions = headings(4000)
-    exact = grid_ranges(grid.occupied, origins, directions)
-    errors = outline_ranges(grid, origins, directions) - exact
+    headings = grid.origin[2] + np.random.default_rng(1).uniform(0, 2 * np.pi, 4000)
+    rays, reach = np.column_stack([grid.to_world(origins), headings]), FAR * grid.resolution
+    exact = grid_ranges(grid, rays, reach)
+    errors = (segment_ranges(trace_outline(grid), rays, reach) - exact) / grid.resolution
     assert (np.abs(errors) < 2).mean() > 0.95
     assert abs(np.median(errors)) < 0.25
 
