@@ -84,10 +84,13 @@ def test_each_id_has_a_native_vector_env_that_keeps_to_its_spaces(env_id, mode):
     envs = gym.make_vec(env_id, 3, autoreset_mode=mode.name, max_episode_steps=2)
     assert type(envs).__module__.startswith("raycar_gym")
     assert envs.reset(seed=0)[0] in envs.observation_space
+    finals = []
     for _ in range(3):
         observations, *_, infos = envs.step(envs.action_space.sample())
         assert observations in envs.observation_space
-        assert all(final in envs.single_observation_space for final in infos.get("final_obs", ()))
+        finals.extend(infos.get("final_obs", ()))
+    assert len(finals) == (3 if mode is AutoresetMode.SAME_STEP else 0)
+    assert all(final in envs.single_observation_space for final in finals)
 
 
 def test_a_reset_mask_stays_in_the_dict_and_leaves_the_others_alone(physics):

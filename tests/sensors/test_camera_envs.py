@@ -1,6 +1,6 @@
 import gymnasium as gym
 import numpy as np
-import pytest
+from stable_baselines3 import PPO
 
 import raycar_gym
 from raycar_gym.world.bodies import GROUND_ID, WALL_ID
@@ -33,8 +33,7 @@ def test_the_scan_overlay_lies_on_the_walls_of_the_distorted_picture():
 
 
 def test_multi_input_policy_trains_its_vision_with_no_wrapper():
-    baselines = pytest.importorskip("stable_baselines3")
-    model = baselines.PPO(
+    model = PPO(
         "MultiInputPolicy",
         gym.make("RayCarCamera-v0"),
         n_steps=32,

@@ -121,7 +121,7 @@ def test_every_yaml_form_gives_the_same_grid(slam_map, ring, form):
     assert (grid.resolution, grid.origin) == (0.05, (0, 0, 0))
 
 
-@pytest.mark.parametrize("image", ["/home/ada/lab.png", '"C:\\Users\\ada\\LAB.PNG"', "old.pgm"])
+@pytest.mark.parametrize("image", ["/home/user/lab.png", '"C:\\Users\\user\\LAB.PNG"', "old.pgm"])
 def test_a_stale_image_path_falls_back_to_the_file_beside(slam_map, ring, image):
     slam_map.write_text(slam_map.read_text().replace("lab.png", image))
     with pytest.warns(Notice, match=r"using lab\.png"):
@@ -206,6 +206,8 @@ def test_a_damaged_file_ends_in_a_track_or_a_clear_error(
         save_ascii(Image.fromarray(ring[::4, ::4]).convert("L"), target)
     elif victim.isupper():
         Image.fromarray(ring[::4, ::4]).convert("L").save(target, victim)
+    with warnings.catch_warnings(action="ignore", category=Notice):
+        assert load_track(path).length == pytest.approx(8 * np.pi, rel=0.01)
     clean, rng, loaded = target.read_bytes(), np.random.default_rng(0), 0
     for trial in range(90):
         content = np.frombuffer(clean, np.uint8).copy()
