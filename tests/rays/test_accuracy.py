@@ -44,7 +44,7 @@ def exact(case):
     return grid_ranges(*case[:2], MAX_RANGE)
 
 
-def test_the_reference_matches_a_wall_worked_out_by_hand():
+def test_the_reference_matches_the_formula_for_a_wall():
     occupied = np.zeros((10, 10), bool)
     occupied[:, 8] = True
     rays = np.array([(1, 1, 0), (1, 1, np.pi / 6), (1, 1, np.pi), (4.2, 1, 2), (-2, 1, 0)])

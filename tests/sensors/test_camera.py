@@ -31,7 +31,7 @@ def from_above(scene, x=0.0, y=0.0, height=2.0, **settings):
     return first(lookout.render(level_views([(x, y, 0)], height)))
 
 
-def test_depth_is_metres_to_a_wall_and_a_floor_worked_out_by_hand(make_room):
+def test_depth_is_metres_to_a_wall_and_a_floor_as_the_formula_gives(make_room):
     scene, optics = Scene.of(make_room()), {"size": (101, 61), "fov": 2 * np.arctan(50.5 / 100)}
     down, right = (np.indices((61, 101)) - np.reshape((30, 50), (2, 1, 1))) / 100
     _, z, ids = first(camera(scene, depth="z", **optics).render(level_views([(1, 0, 0)], 0.21)))

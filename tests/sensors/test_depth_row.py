@@ -41,7 +41,7 @@ def test_agrees_with_sweep_on_real_circuits(circuit, mode):
 
 @both_modes
 @pytest.mark.parametrize(("pixels", "fov"), [(1, 1.0), (2, 0.01), (129, 1.2), (4000, 3.1)])
-def test_a_room_worked_out_by_hand(make_room, mode, pixels, fov):
+def test_ranges_in_a_room_follow_the_formula(make_room, mode, pixels, fov):
     row = depth_row(Scene.of(make_room()), pixels, fov, mode=mode)
     to_front = 4 / np.cos(row.angles)
     to_side = np.where(row.angles > 0, 3, 7) / np.maximum(abs(np.sin(row.angles)), 1e-9)

@@ -12,7 +12,7 @@ GROUNDS = {
 
 
 @pytest.mark.parametrize("ground", GROUNDS)
-def test_three_seconds_of_the_same_actions_end_within_10_cm(ground):
+def test_three_seconds_of_the_same_actions_end_within_1_cm(ground):
     track = GROUNDS[ground]()
     envs = [make(physics, track, action="speed") for physics in ("bullet", "numba")]
     for seed in range(5):

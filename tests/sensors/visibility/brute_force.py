@@ -14,7 +14,7 @@ FINER = 3  # odd, so that the reference's rays include those of the default dens
 
 
 def turned(thing):
-    """A rotation matrix, built up from the three turns by hand."""
+    """A rotation matrix, as the product of the three turns."""
     matrix = np.eye(3)
     for name, (a, b) in {"yaw": (0, 1), "pitch": (2, 0), "roll": (1, 2)}.items():
         angle, turn = getattr(thing, name, 0.0), np.eye(3)
