@@ -29,6 +29,7 @@ def main() -> None:
     weights = {"progress": 1.0, "slip": -0.5, "lap": 10.0}
     env = gym.make("RayCar-v0", track="meadow", reward=weights, **driver.env_options)
     with SpeedLimit(env, limit=6.0, fine=0.2) as env:
+        driver.start(env.get_wrapper_attr("seats"))
         observation, _ = env.reset(seed=0)
         total, terms, over = 0.0, {}, False
         while not over:
