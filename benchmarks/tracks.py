@@ -1,6 +1,6 @@
 """Time and memory to make tracks, with compiled kernels but no cached tracks.
 
-python benchmarks/tracks.py [pool] [map] [large-map]      # default: all three
+python benchmarks/tracks.py [pool] [map] [large-map] [streaked-map]      # default: all
 """
 
 import os
@@ -19,9 +19,10 @@ from PIL import Image, ImageDraw
 
 from raycar_gym import Track, generate_track, load_track
 from raycar_gym.support.cache import cache_folder
+from raycar_gym.world.ros_map import UNEXPLORED
 
 POOL = 128
-SIDES = {"map": 2000, "large-map": 6325}
+MAPS = {"map": (2000, 0), "large-map": (6325, 0), "streaked-map": (2000, 1000)}  # pixels, beams
 
 
 def seconds_to_ready(make: Callable[[], list[Track]]) -> float:
@@ -44,16 +45,28 @@ def time_map(path: Path) -> str:
         seconds_to_ready(lambda: [load_track(path, resolution=0.05)]) for _ in range(2)
     )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return f"{found:.1f} s, {peak:.0f} MB, {reloaded:.2f} s to reload"
+    segments = len(load_track(path, resolution=0.05).outline)
+    return f"{segments:,} segments, {found:.1f} s, {peak:.0f} MB, {reloaded:.2f} s to reload"
 
 
-def draw_map(path: Path, side: int) -> Path:
-    """A circuit drawn as two lines on a white page, with no centreline."""
-    walls = load_track("autodrome").outline.reshape(-1, 2)
-    walls = (walls - walls.min(axis=0)) / np.ptp(walls, axis=0).max() * (side - 100) + 50
-    page = Image.new("L", (side, side), 255)
+def draw_map(path: Path, side: int, stray_beams: int) -> Path:
+    """A circuit drawn as two lines on a white page, with no centreline.
+
+    With stray beams the page is unexplored, but for the road and a thin free line for each beam.
+    """
+    track = load_track("autodrome")
+    low, span = track.outline[:, :2].min(axis=0), np.ptp(track.outline[:, :2], axis=0).max()
+    walls, line = (
+        (points - low) / span * (side - 100) + 50
+        for points in (track.outline.reshape(-1, 2), track.centerline)
+    )
+    page = Image.new("L", (side, side), UNEXPLORED if stray_beams else 255)
+    draw, rng = ImageDraw.Draw(page), np.random.default_rng(0)
     for segment in walls.reshape(-1, 4).tolist():
-        ImageDraw.Draw(page).line(segment, width=3)
+        draw.line(segment, width=3)
+    ImageDraw.floodfill(page, tuple(line[0].astype(int).tolist()), 255)
+    for start in rng.choice(line, stray_beams):
+        draw.line([*start, *start + rng.normal(0, 100, 2)], 255, width=2)
     page.save(path)
     return path
 
@@ -69,9 +82,9 @@ def main(cases: list[str]) -> None:
                 if case == "pool":
                     result = fresh.submit(time_pool)
                 else:
-                    result = fresh.submit(time_map, draw_map(Path(scratch) / "a.png", SIDES[case]))
+                    result = fresh.submit(time_map, draw_map(Path(scratch) / "a.png", *MAPS[case]))
                 print(f"{case}: {result.result()}")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["pool", *SIDES])
+    main(sys.argv[1:] or ["pool", *MAPS])

@@ -1,5 +1,3 @@
-"""The examples. own_reward.py and stable_baselines.py are tested with the training."""
-
 import re
 import runpy
 import sys
@@ -9,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from examples import localisation
+from examples import localisation, own_reward, stable_baselines
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -48,3 +46,17 @@ def test_the_filter_keeps_up_where_odometry_drifts_away(tmp_path, capsys):
     odometry, filtered = map(float, re.findall(r"mean error ([\d.]+)", capsys.readouterr().out))
     assert filtered < 0.1 < 1 < odometry
     assert (tmp_path / "error.png").stat().st_size > 10_000
+
+
+def test_plain_stable_baselines_improves(capsys):
+    stable_baselines.main(12_000)
+    before, after = (float(line.split()[-1]) for line in capsys.readouterr().out.splitlines())
+    assert after > before + 5
+
+
+def test_ones_own_term_counts_towards_the_reward(capsys):
+    own_reward.main()
+    sums = dict(line.split() for line in capsys.readouterr().out.splitlines())
+    total, terms = float(sums.pop("total")), {name: float(value) for name, value in sums.items()}
+    assert terms["speeding"] < 0 and terms["slip"] < 0 and terms["lap"] == 10
+    assert total == pytest.approx(sum(terms.values()), abs=0.03)

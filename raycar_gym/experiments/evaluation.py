@@ -1,19 +1,22 @@
 """Timed laps of drivers on tracks."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.registry import as_list, load_driver, load_opponents
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.experiments.episodes import Ended, Job
 from raycar_gym.experiments.jobs import MOST_CARS, options_for, portable
 from raycar_gym.experiments.workers import Work, run
+from raycar_gym.race.settings import SeatSettings
 from raycar_gym.support.archives import Arrays
-from raycar_gym.support.errors import InputError
+from raycar_gym.support.errors import InputError, notice
+from raycar_gym.vehicle.car import load_car
 from raycar_gym.world.loading import load_tracks
 from raycar_gym.world.track import Track
 
@@ -26,6 +29,7 @@ _RULES = {
     "start_jitter": 0,
     "end_on_collision": True,
 }
+_DRIVERS_OWN = {*SeatSettings.model_fields, "cameras", "control_hz", "car"}
 
 
 @dataclass(frozen=True)
@@ -96,9 +100,7 @@ def evaluate(
         raise InputError("There must be at least one driver and one track.")
     opponents = load_opponents(env_options.pop("opponents", None))
     rules = _RULES | {"laps": _RACE_LAPS if opponents else 1, "opponents": opponents} | env_options
-    entrants = [
-        (each, options_for(each, _ENV_ID, rules)) for each in map(load_driver, as_list(drivers))
-    ]
+    entrants = [(each, _entry(each, rules)) for each in map(load_driver, as_list(drivers))]
     if rules["laps"] is None:
         raise InputError("Timing needs a number of laps.")
     pool_size = EnvSettings(**entrants[0][1]).pool_size
@@ -123,6 +125,19 @@ def evaluate(
     )
     run(jobs, shards, work, receive)
     return [_score(*each) for each in zip(jobs, labels, results, strict=True)]
+
+
+def _entry(driver: Driver, rules: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of a driver's env. It may choose how it senses and acts, but not the rules."""
+    options = options_for(driver, _ENV_ID, rules)
+    if beyond := sorted(driver.env_options.keys() - _DRIVERS_OWN):
+        raise InputError(
+            f"{driver.name} asks for {', '.join(beyond)} in its env_options, but a driver cannot "
+            "change the rules. Set that for all drivers (--set on the command line)."
+        )
+    if "car" not in rules and load_car(options.get("car", "f1tenth")) != load_car():
+        notice(f"{driver.name} asks for a car of its own, so its times compare with no other's.")
+    return options
 
 
 def _label(spec: Any) -> str:

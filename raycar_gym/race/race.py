@@ -18,7 +18,7 @@ from raycar_gym.race.scenario import read_scenarios
 from raycar_gym.race.settings import RaceSettings
 from raycar_gym.race.staging import stage
 from raycar_gym.race.starting import start_as_ordered
-from raycar_gym.race.state import State
+from raycar_gym.race.state import State, restore
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import bind, kernel
 from raycar_gym.support.threads import split
@@ -96,7 +96,7 @@ class Race:
             try:
                 stage(self.arena, self.observer, *orders, scenarios)
             except BaseException:  # the episodes that were under way go on
-                before.restore(self._live_arrays(), before.track_lengths)
+                restore(before, self._live_arrays(), before.track_lengths)
                 raise
         self.has_begun = True
         self._show_cars(0, self.worlds)
@@ -160,7 +160,7 @@ class Race:
             raise InputError(f"set_state takes what get_state gave, not {type(state).__name__}.")
         cars = self.arena.physics.cars
         holds_speed = cars["holds_speed"].copy()
-        state.restore(self._live_arrays(), self.arena.courses.laps["length"])
+        restore(state, self._live_arrays(), self.arena.courses.laps["length"])
         cars["holds_speed"], cars["displaced"] = holds_speed, True
         self.has_begun = True
 

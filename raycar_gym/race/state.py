@@ -42,23 +42,24 @@ class State:
             raise InputError(f"{path} has state format {version}. Upgrade raycar_gym to read it.")
         return cls(arrays, lengths)
 
-    def restore(self, live: Mapping[str, np.ndarray], track_lengths: np.ndarray) -> None:
-        """Copy the snapshot into a race's arrays, or refuse and change nothing."""
-        if self.track_lengths.shape != track_lengths.shape or not np.allclose(
-            self.track_lengths, track_lengths, rtol=1e-3
-        ):
-            raise InputError("This state is from an env with other tracks.")
-        if self.arrays.keys() != live.keys():
-            raise InputError("This state is from an env with other opponents.")
-        for name, target in live.items():
-            saved = self.arrays[name]
-            fits = saved.shape in (target.shape, (1, *target.shape[1:]))
-            if not fits or saved.dtype.names != target.dtype.names:
-                raise InputError(
-                    f"This state is from an env of another shape: it has {name} {saved.shape} "
-                    f"where this one has {target.shape}."
-                )
-        if not np.isin(self.arrays["track_of"], np.arange(len(track_lengths))).all():
-            raise InputError("This state is damaged: it names a track that the env does not have.")
-        for name, target in live.items():
-            target[...] = self.arrays[name]
+
+def restore(state: State, live: Mapping[str, np.ndarray], track_lengths: np.ndarray) -> None:
+    """Copy the snapshot into a race's arrays, or refuse and change nothing."""
+    if state.track_lengths.shape != track_lengths.shape or not np.allclose(
+        state.track_lengths, track_lengths, rtol=1e-3
+    ):
+        raise InputError("This state is from an env with other tracks.")
+    if state.arrays.keys() != live.keys():
+        raise InputError("This state is from an env with other opponents.")
+    for name, target in live.items():
+        saved = state.arrays[name]
+        fits = saved.shape in (target.shape, (1, *target.shape[1:]))
+        if not fits or saved.dtype.names != target.dtype.names:
+            raise InputError(
+                f"This state is from an env of another shape: it has {name} {saved.shape} "
+                f"where this one has {target.shape}."
+            )
+    if not np.isin(state.arrays["track_of"], np.arange(len(track_lengths))).all():
+        raise InputError("This state is damaged: it names a track that the env does not have.")
+    for name, target in live.items():
+        target[...] = state.arrays[name]

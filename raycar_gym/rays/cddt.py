@@ -16,6 +16,7 @@ from raycar_gym.support.archives import Arrays
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.lanes import prefetch
+from raycar_gym.world.grid import fingerprint
 
 _VERSION = 2
 _STRIP = 1.5  # cells wide
@@ -55,7 +56,7 @@ class CddtCaster(TableCaster):
         self._check_memory(int(size), "march")
 
         shift = (frame.columns - 1).bit_length()
-        key = [_VERSION, *self.grid.fingerprint(), self.settings.directions, self._prunes]
+        key = [_VERSION, *fingerprint(self.grid), self.settings.directions, self._prunes]
         lists = cached_arrays("cddt", key, lambda: self._sort_cells(sides, axes, shift))
         return _Table(axes, lists["starts"], lists["entries"], shift, packed(self.grid), frame)
 

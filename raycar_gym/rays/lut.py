@@ -20,7 +20,7 @@ from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.lanes import prefetch
 from raycar_gym.support.threads import split
-from raycar_gym.world.grid import Grid
+from raycar_gym.world.grid import Grid, fingerprint
 
 _VERSION = 2
 _IN_WALL, _NO_HIT, _UNSURE = 0, 0x7FFF, 0x8000  # the last is a flag
@@ -47,7 +47,7 @@ class LutCaster(TableCaster):
         self._check_memory(2 * self.grid.occupied.size * self.settings.directions, "pcddt")
         frame = frame_of(self.grid, self.max_range)
         reach = min(frame.reach, math.hypot(frame.columns, frame.rows)) + 1
-        key = [_VERSION, *self.grid.fingerprint(), self.settings.directions, reach]
+        key = [_VERSION, *fingerprint(self.grid), self.settings.directions, reach]
         ranges = cached_arrays("lut", key, lambda: self._march_everywhere(reach))["ranges"]
         cells = np.ascontiguousarray(self.grid.occupied, bool).reshape(-1)
         return _Table(ranges, reach / _NO_HIT, self._unit_vectors(), frame, cells)

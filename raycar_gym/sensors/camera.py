@@ -103,7 +103,8 @@ class Camera:
         self._mount = _rotation(settings.roll, settings.pitch, settings.yaw)
         self._z_per_range = _z_per_range(lens) if settings.depth == "z" else None
 
-        plan = plan_pinhole(lens.K, lens.size) if lens.is_pinhole else plan_faces(lens.pixel_rays())
+        is_ideal = lens.model == "brown_conrady" and not (lens.distortion.any() or lens.field)
+        plan = plan_pinhole(lens.K, lens.size) if is_ideal else plan_faces(lens.pixel_rays())
         with context() as gl:
             painter = Painter(gl, scene, settings.max_range)
             kinds = {"colour" if channel == "rgb" else "measures" for channel in settings.channels}

@@ -76,11 +76,6 @@ class Lens:
     def __hash__(self) -> int:
         return hash(repr(self))
 
-    @property
-    def is_pinhole(self) -> bool:
-        """Whether K alone describes it."""
-        return self.model == "brown_conrady" and not self.distortion.any() and self.field is None
-
     def resized(self, size: Sequence[int]) -> Lens:
         """The same lens, with its whole picture resampled to `size`."""
         x, y = np.divide(_picture_size(size), self.size)

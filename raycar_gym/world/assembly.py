@@ -10,7 +10,7 @@ from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.errors import InputError, notice
 from raycar_gym.support.settings import Settings
 from raycar_gym.world.found_lap import found_lap, tidied
-from raycar_gym.world.grid import Grid
+from raycar_gym.world.grid import Grid, fingerprint
 from raycar_gym.world.line_csv import Line, read_line
 from raycar_gym.world.line_fit import (
     SPACING,
@@ -154,7 +154,7 @@ def _starts(path: Path, grid: Grid, start: tuple[float, ...] | None) -> np.ndarr
         pose = np.array([start])
         return {"poses": pose if len(start) == 3 else face_open_floor(grid, pose)}
 
-    poses = cached_arrays("starts", (_VERSION, *grid.fingerprint(), start), build)["poses"]
+    poses = cached_arrays("starts", (_VERSION, *fingerprint(grid), start), build)["poses"]
     if not len(poses):
         raise InputError(
             f"No free space in {path} is wide enough for a car. "

@@ -9,7 +9,7 @@ from raycar_gym.support.archives import Arrays
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.errors import notice
 from raycar_gym.world import loop
-from raycar_gym.world.grid import Grid
+from raycar_gym.world.grid import Grid, fingerprint
 from raycar_gym.world.line_fit import measure_widths
 
 _VERSION = 8
@@ -27,7 +27,7 @@ class FoundLap(NamedTuple):
 def found_lap(grid: Grid, start: tuple[float, ...] | None, as_mapped: bool) -> FoundLap | None:
     """The lap, if the map has a loop. With `as_mapped` it avoids specks and asks for no repair."""
     place = None if start is None else np.array(start[:2])
-    key = _VERSION, *grid.fingerprint(), place, as_mapped
+    key = _VERSION, *fingerprint(grid), place, as_mapped
     found = cached_arrays("circuit", key, lambda: _search(grid, place, as_mapped))
     return FoundLap(**found) if found else None
 

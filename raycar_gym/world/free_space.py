@@ -75,7 +75,9 @@ class FreeSpace:
 
 def _crop(grid: Grid) -> Grid:
     used = [np.flatnonzero(~grid.occupied.all(axis=axis)) for axis in (1, 0)]
-    return grid.crop(*(slice(max(span[0] - 1, 0), span[-1] + 2) for span in used))
+    rows, columns = part = tuple(slice(max(span[0] - 1, 0), span[-1] + 2) for span in used)
+    origin = (*grid.to_world((columns.start, rows.start)), grid.origin[2])
+    return Grid(grid.occupied[part], grid.resolution, origin, grid.unknown[part])
 
 
 def _coarsen(grid: Grid) -> Grid:

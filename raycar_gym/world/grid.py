@@ -84,18 +84,12 @@ class Grid:
         """Whether each of (..., 2) world points lies in a free cell of the map."""
         return ~self.sample(self.occupied, points, outside=True)
 
-    def crop(self, rows: slice, columns: slice) -> "Grid":
-        """A part of the grid, in the same place in the world."""
-        corner = self.to_world((columns.start, rows.start))
-        part = rows, columns
-        origin = (*corner, self.origin[2])
-        return Grid(self.occupied[part], self.resolution, origin, self.unknown[part])
-
-    def fingerprint(self) -> tuple[np.ndarray, np.ndarray]:
-        """All that decides where the walls are, compactly: for the key of a cache."""
-        frame = np.array([*self.occupied.shape, self.resolution, *self.origin])
-        return np.packbits(self.occupied), frame
-
     def _axes(self) -> np.ndarray:
         cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
         return np.array([[cos, sin], [-sin, cos]])
+
+
+def fingerprint(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """All that decides where the walls are, compactly: for the key of a cache."""
+    frame = np.array([*grid.occupied.shape, grid.resolution, *grid.origin])
+    return np.packbits(grid.occupied), frame

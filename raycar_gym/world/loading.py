@@ -1,5 +1,6 @@
 """Turn names and paths into maps and tracks."""
 
+import copy
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -135,4 +136,14 @@ def _set_route(track: Track, options: TrackOptions) -> Track:
                     f"The start's yaw of {yaw} faces against the direction {direction}."
                 )
             reverse = faces_back
-    return track.rerouted(first, reverse)
+    return _rerouted(track, first, reverse)
+
+
+def _rerouted(track: Track, first: int, reverse: bool) -> Track:
+    """The same circuit with its start line at point `first`, and perhaps driven backwards."""
+    way = -1 if reverse else 1
+    order = (first + way * np.arange(len(track.centerline))) % len(track.centerline)
+    rerouted = copy.copy(track)
+    rerouted.centerline = track.centerline[order]
+    rerouted.widths = np.ascontiguousarray(track.widths[order, ::way])
+    return rerouted

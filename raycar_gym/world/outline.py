@@ -7,7 +7,7 @@ chained in order, with free space on the left of each.
 import numpy as np
 
 from raycar_gym.support.cache import cached_arrays
-from raycar_gym.world.grid import Grid
+from raycar_gym.world.grid import Grid, fingerprint
 from raycar_gym.world.simplify import GatedRing, ring_segments, simplify_rings
 
 _VERSION = 4
@@ -36,7 +36,7 @@ def trace_outline(grid: Grid, seen_from: np.ndarray | None = None) -> np.ndarray
         return {"segments": ring_segments([grid.to_world(ring - 0.5) for ring in rings])}
 
     viewpoints = "everywhere" if seen_from is None else seen_from
-    key = (_VERSION, *grid.fingerprint(), viewpoints)
+    key = (_VERSION, *fingerprint(grid), viewpoints)
     return cached_arrays("outline", key, build)["segments"]
 
 

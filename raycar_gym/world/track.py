@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -118,15 +117,6 @@ class Track:
             return self._map.bounds
         ends = self.outline.reshape(-1, 2)
         return (*(ends.min(axis=0) - 0.5).tolist(), *(ends.max(axis=0) + 0.5).tolist())
-
-    def rerouted(self, first: int, reverse: bool) -> Track:
-        """The same circuit with its start line at point `first`, and perhaps driven backwards."""
-        way = -1 if reverse else 1
-        order = (first + way * np.arange(len(self.centerline))) % len(self.centerline)
-        track = copy.copy(self)
-        track.centerline = self.centerline[order]
-        track.widths = np.ascontiguousarray(self.widths[order, ::way])
-        return track
 
 
 def _table(name: str, values: np.ndarray | None, columns: int) -> np.ndarray:

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from raycar_gym import Driver, InputError, evaluate, load_driver
+from raycar_gym import Driver, InputError, Notice, evaluate, load_driver
 
 FAST = {"physics": "numba", "backend": "sweep"}
 
@@ -78,11 +78,31 @@ class Straight(Driver):
         return np.tile([0, self.pedal], (len(observations), 1))
 
 
-def test_a_driver_cannot_change_the_rules():
+@pytest.mark.parametrize(
+    "rule",
+    [
+        {"physics": "numba"},
+        {"opponents": 1},
+        {"grid_slot": "first"},
+        {"time_limit": 999},
+        {"randomize": {"friction": 3}},
+    ],
+    ids=str,
+)
+def test_a_driver_cannot_change_the_rules(rule):
     driver = Straight()
-    driver.env_options = {"physics": "numba", "opponents": 1}
-    (score,) = evaluate(driver, episodes=1)
-    assert (score.physics, score.wins) == ("bullet", None)
+    driver.env_options = rule
+    with pytest.raises(InputError, match=f"asks for {next(iter(rule))} in"):
+        evaluate(driver, episodes=1)
+
+
+def test_a_drivers_own_car_is_pointed_out_unless_one_is_given():
+    driver = Straight()
+    driver.env_options = {"car": {"friction": 3}}
+    with pytest.warns(Notice, match="a car of its own"):
+        evaluate(driver, episodes=1, **FAST)
+    (score,) = evaluate(driver, episodes=1, car="f1tenth", **FAST)
+    assert score.job.options["car"].friction < 3
 
 
 def test_opponents_need_no_hash_or_equality():
