@@ -8,12 +8,14 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 
+from raycar_gym.drivers.agent import Agent
 from raycar_gym.drivers.agent_network import Layer, Network, Normalisation
 from raycar_gym.experiments.training import mirror
 from raycar_gym.experiments.training.muon import Muon
 from raycar_gym.experiments.training.practice import Practice
-from raycar_gym.experiments.training.recipe import Recipe
+from raycar_gym.experiments.training.recipe import INHERITED, Recipe
 from raycar_gym.support.archives import Arrays, under, with_prefix
+from raycar_gym.support.errors import InputError
 
 _OPTIMIZERS = {"muon": Muon, "adam": torch.optim.Adam}
 _REPLAYED = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
@@ -55,17 +57,10 @@ class Learner:
         Each call starts from new episodes and a seed of its own. So a checkpoint needs neither
         the envs nor the random state, and a resumed run equals one that was never stopped.
         """
-
-        def on_step(*_: Any) -> bool:
-            advance(self.recipe.cars)
-            return True
-
         seed = np.random.SeedSequence([self.recipe.seed, self.steps]).generate_state(1)[0]
         self.model.set_random_seed(int(seed))
-        self.model.set_env(self.practice, force_reset=True)
-        self.model.learn(steps, on_step, log_interval=None, reset_num_timesteps=False)
-        logged = under("train", self.model.logger.name_to_value)
-        return self.practice.take_tally() | {name: float(value) for name, value in logged.items()}
+        figures = self._take_steps(steps, advance)
+        return self.practice.take_tally() | figures
 
     def network(self) -> Network:
         """A copy of the actor, without its exploration."""
@@ -79,6 +74,19 @@ class Learner:
     def set_policy(self, arrays: Arrays) -> None:
         for name, tensor in self._tensors().items():
             tensor.detach().copy_(torch.tensor(arrays[name]))
+
+    def inherit(self, parent: Agent) -> None:
+        """Begin with what an agent has learnt, or refuse one that does not fit."""
+        parent.start(self.practice.seats)
+        recipe = self.recipe.to_dict()
+        for name in INHERITED:
+            if recipe[name] != parent.recipe.get(name):
+                raise InputError(
+                    f"{parent.name} has {name} = {parent.recipe.get(name)!r}, and fine-tuning "
+                    f"cannot change that to {recipe[name]!r}."
+                )
+        self.set_policy(parent.policy)
+        self.practice.normalisation = parent.network.normalisation
 
     def state(self) -> Arrays:
         """All that it takes to go on learning."""
@@ -99,6 +107,16 @@ class Learner:
                 index, key = path.split("/")
                 state.setdefault(int(index), {})[key] = torch.tensor(array)
             optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
+
+    def _take_steps(self, steps: int, advance: Callable[[int], None]) -> dict[str, float]:
+        def on_step(*_: Any) -> bool:
+            advance(self.recipe.cars)
+            return True
+
+        self.model.set_env(self.practice, force_reset=True)
+        self.model.learn(steps, on_step, log_interval=None, reset_num_timesteps=False)
+        logged = under("train", self.model.logger.name_to_value)
+        return {name: float(value) for name, value in logged.items()}
 
     def _learning_rate(self, _: float) -> float:
         # Stable-Baselines3 measures progress through one call of `learn`, and a run makes many.

@@ -21,7 +21,7 @@ class Practice(VecEnvWrapper):
         envs = raycar_gym.make_sb3_vec(recipe.env_id, recipe.cars, **options)
         self.seats = envs.get_attr("seats", 0)[0]
         self.normalisation = Normalisation.for_layout(self.seats.layout)
-        self._race: Race = envs.get_attr("race", 0)[0]
+        self.race: Race = envs.get_attr("race", 0)[0]
         self._reward_scale, self._wrong_turn = recipe.reward_scale, recipe.wrong_turn
         self._steps = self._crashes = 0
         self._reward = 0.0
@@ -33,7 +33,7 @@ class Practice(VecEnvWrapper):
     def step_wait(self) -> Any:
         observations, rewards, dones, infos = self.venv.step_wait()
         if self._wrong_turn:
-            lost = np.flatnonzero((self._race.off_road() > self._wrong_turn.depth) & ~dones)
+            lost = np.flatnonzero((self.race.off_road() > self._wrong_turn.depth) & ~dones)
             rewards[lost] -= self._wrong_turn.cost
             dones[lost] = True
             self._restart(lost, np.asarray(observations), infos)
@@ -59,5 +59,5 @@ class Practice(VecEnvWrapper):
             last = observations[car].copy()
             infos[car] = {"terminal_observation": last, "TimeLimit.truncated": False}
         if len(cars):
-            self._race.reset(cars)
-            observations[cars] = self._race.observe(cars)
+            self.race.reset(cars)
+            observations[cars] = self.race.observe(cars)

@@ -15,9 +15,9 @@ from raycar_gym.experiments.training.folder import (
     best_round,
     stage_of,
 )
-from raycar_gym.experiments.training.recipe import INHERITED, Recipe, load_recipe
+from raycar_gym.experiments.training.recipe import Recipe, load_recipe
 from raycar_gym.experiments.training.trial import Trial
-from raycar_gym.support.errors import InputError, require
+from raycar_gym.support.errors import require
 from raycar_gym.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -101,17 +101,19 @@ class Run:
             require(module, "train")
         import torch
 
+        from raycar_gym.experiments.training.imitation import Imitator
         from raycar_gym.experiments.training.learners import LEARNERS
         from raycar_gym.experiments.training.practice import Practice
 
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(recipe.threads)
         practice = stack.enter_context(closing(Practice(recipe)))
-        learner = LEARNERS[recipe.algorithm](recipe, practice, first_step)
+        kind = Imitator if recipe.imitate else LEARNERS[recipe.algorithm]
+        learner = kind(recipe, practice, first_step)
         if self._state:
             learner.set_state(self._state)
         elif recipe.start_from:
-            _inherit(learner, load_agent(recipe.start_from))
+            learner.inherit(load_agent(recipe.start_from))
         return learner
 
     def _log(self, **groups: Round) -> None:
@@ -121,19 +123,6 @@ class Run:
             for group, figures in groups.items():
                 for name, value in figures.items():
                     writer.add_scalar(f"{group}/{name}", value, self.steps)
-
-
-def _inherit(learner: "Learner", parent: Agent) -> None:
-    parent.start(learner.practice.seats)
-    recipe = learner.recipe.to_dict()
-    for name in INHERITED:
-        if recipe[name] != parent.recipe.get(name):
-            raise InputError(
-                f"{parent.name} has {name} = {parent.recipe.get(name)!r}, and fine-tuning cannot "
-                f"change that to {recipe[name]!r}."
-            )
-    learner.set_policy(parent.policy)
-    learner.practice.normalisation = parent.network.normalisation
 
 
 class _Stopwatch:
