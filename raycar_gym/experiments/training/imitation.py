@@ -6,7 +6,7 @@ would have done (DAgger: Ross, Gordon and Bagnell, 2011).
 """
 
 import copy
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -29,7 +29,7 @@ _FULLEST = 1.5  # of an action, which saturates at 1
 
 
 class Imitator(PpoLearner):
-    """Trains the actor of a PPO model on the actions of `start_from`, and leaves the rest."""
+    """PPO with a second loss: the squared gap between its actions and those of `start_from`."""
 
     def __init__(self, recipe: Recipe, practice: Practice, first_step: int = 0) -> None:
         super().__init__(recipe, practice, first_step)
@@ -38,46 +38,28 @@ class Imitator(PpoLearner):
         self.inherit(load_agent(str(recipe.start_from)))
         self._teacher = copy.deepcopy(self._pupil).requires_grad_(False)
         self._blinkered = _blinkered_observer(practice.race)
+        # The latest rollout: what each car saw, what the teacher did, and whether that counts.
+        shape = recipe.ppo.n_steps, recipe.cars
+        self._inputs = torch.zeros(*shape, practice.seats.layout.size)
+        self._actions, self._on_road = torch.zeros(*shape, 2), torch.zeros(shape)
+        policy.optimizer.register_step_pre_hook(self._add_gradient)
 
-    def _take_steps(self, steps: int, advance: Callable[[int], None]) -> dict[str, float]:
-        inputs, stop, losses = self.practice.reset(), self.steps + steps, []
-        while self.steps < stop:
-            lessons = []
-            for _ in range(self.recipe.ppo.n_steps):
-                lessons.append(self._lesson(inputs))
-                inputs = self.practice.step(self._explore(inputs))[0]
-                advance(self.recipe.cars)
-            self.model.num_timesteps += self.recipe.ppo.n_steps * self.recipe.cars
-            losses = self._study(*map(torch.cat, zip(*lessons, strict=True)))
-        return {"imitation_loss": float(np.mean(losses))}
-
-    def _lesson(self, inputs: np.ndarray) -> tuple[torch.Tensor, torch.Tensor]:
-        """The inputs of the cars that are between the added walls, and the teacher's actions."""
+    def _after_step(self, inputs: np.ndarray) -> None:
         observations, scan = self._blinkered.observe(), self.practice.seats.layout.scan
-        on_road = observations[:, scan].max(axis=1) > _BLIND
-        shown, added = inputs[on_road], self.practice.normalisation(observations[on_road])
-        shown[:, scan] = np.minimum(shown[:, scan], added[:, scan])
-        actions = self._teacher(torch.from_numpy(shown)).clamp(-_FULLEST, _FULLEST)
-        return torch.from_numpy(inputs[on_road]), actions
+        shown = inputs.copy()
+        shown[:, scan] = np.minimum(inputs, self.practice.normalisation(observations))[:, scan]
+        row = self.steps // self.recipe.cars % len(self._inputs)
+        self._inputs[row] = torch.from_numpy(inputs)
+        self._actions[row] = self._teacher(torch.from_numpy(shown)).clamp(-_FULLEST, _FULLEST)
+        self._on_road[row] = torch.from_numpy(observations[:, scan].max(axis=1) > _BLIND)
 
-    @torch.no_grad()
-    def _explore(self, inputs: np.ndarray) -> np.ndarray:
-        actions = torch.normal(
-            self._pupil(torch.from_numpy(inputs)), self.model.policy.log_std.exp()
-        )
-        return actions.clamp(-1, 1).numpy()
-
-    def _study(self, inputs: torch.Tensor, actions: torch.Tensor) -> list[float]:
-        optimizer, losses = self.model.policy.optimizer, []
-        optimizer.param_groups[0]["lr"] = self._learning_rate(0)
-        for _ in range(self.recipe.ppo.n_epochs):
-            for batch in torch.randperm(len(inputs)).split(self.recipe.ppo.batch_size):
-                loss = torch.nn.functional.mse_loss(self._pupil(inputs[batch]), actions[batch])
-                optimizer.zero_grad()
-                loss.backward()
-                optimizer.step()
-                losses.append(loss.item())
-        return losses
+    @torch.enable_grad()
+    def _add_gradient(self, *_: Any) -> None:
+        batch = tuple(torch.randint(n, (self.model.batch_size,)) for n in self._on_road.shape)
+        gaps = self._pupil(self._inputs[batch]) - self._actions[batch]
+        loss = (gaps.square().mean(dim=1) * self._on_road[batch]).mean()
+        (self.recipe.imitation * loss).backward()
+        self.model.logger.record_mean("train/imitation_loss", loss.item())
 
 
 def road_only(track: Track) -> Track:

@@ -57,10 +57,19 @@ class Learner:
         Each call starts from new episodes and a seed of its own. So a checkpoint needs neither
         the envs nor the random state, and a resumed run equals one that was never stopped.
         """
+
+        def on_step(variables: dict[str, Any], _: Any) -> bool:
+            self._after_step(variables["new_obs"])
+            advance(self.recipe.cars)
+            return True
+
         seed = np.random.SeedSequence([self.recipe.seed, self.steps]).generate_state(1)[0]
         self.model.set_random_seed(int(seed))
-        figures = self._take_steps(steps, advance)
-        return self.practice.take_tally() | figures
+        self.model.set_env(self.practice, force_reset=True)
+        self.model.logger.dump()  # which clears its running means
+        self.model.learn(steps, on_step, log_interval=None, reset_num_timesteps=False)
+        logged = under("train", self.model.logger.name_to_value)
+        return self.practice.take_tally() | {name: float(value) for name, value in logged.items()}
 
     def network(self) -> Network:
         """A copy of the actor, without its exploration."""
@@ -108,15 +117,8 @@ class Learner:
                 state.setdefault(int(index), {})[key] = torch.tensor(array)
             optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
 
-    def _take_steps(self, steps: int, advance: Callable[[int], None]) -> dict[str, float]:
-        def on_step(*_: Any) -> bool:
-            advance(self.recipe.cars)
-            return True
-
-        self.model.set_env(self.practice, force_reset=True)
-        self.model.learn(steps, on_step, log_interval=None, reset_num_timesteps=False)
-        logged = under("train", self.model.logger.name_to_value)
-        return {name: float(value) for name, value in logged.items()}
+    def _after_step(self, inputs: np.ndarray) -> None:
+        """Called with the (cars, D) inputs of the network that each step leads to."""
 
     def _learning_rate(self, _: float) -> float:
         # Stable-Baselines3 measures progress through one call of `learn`, and a run makes many.

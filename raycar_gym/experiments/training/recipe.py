@@ -83,8 +83,8 @@ class Recipe(Settings):
     start_from: str | None = None
     """An agent to fine-tune."""
 
-    imitate: bool = False
-    """In place of rewards, learn what `start_from` does when it sees only the road."""
+    imitation: NonNegativeFloat = 0.0
+    """The weight, beside PPO's loss, of acting as `start_from` does when it sees only the road."""
 
     hidden: Annotated[
         tuple[Annotated[int, Field(ge=2, le=2048)], ...], Field(min_length=1, max_length=8)
@@ -120,10 +120,10 @@ class Recipe(Settings):
         unused = "sac" if self.algorithm == "ppo" else "ppo"
         if unused in self.model_fields_set:
             raise InputError(f"[{unused}] has no effect when algorithm = {self.algorithm!r}.")
-        if self.imitate and not (self.start_from and self.algorithm == "ppo"):
-            raise InputError("imitate needs a PPO agent to imitate, as start_from.")
-        if self.imitate and self.env.get("backend", "sweep") != "sweep":
-            raise InputError('imitate needs env.backend = "sweep". See drive_with.')
+        if self.imitation and not (self.start_from and self.algorithm == "ppo"):
+            raise InputError("imitation needs a PPO agent to imitate, as start_from.")
+        if self.imitation and self.env.get("backend", "sweep") != "sweep":
+            raise InputError('imitation needs env.backend = "sweep". See drive_with.')
         if self.mirror and any(width % 2 for width in self.hidden):
             raise InputError(f"With mirror, hidden widths must be even, not {list(self.hidden)}.")
         if self.mirror and self.env.get("observe"):

@@ -108,7 +108,7 @@ class Run:
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(recipe.threads)
         practice = stack.enter_context(closing(Practice(recipe)))
-        kind = Imitator if recipe.imitate else LEARNERS[recipe.algorithm]
+        kind = Imitator if recipe.imitation else LEARNERS[recipe.algorithm]
         learner = kind(recipe, practice, first_step)
         if self._state:
             learner.set_state(self._state)
