@@ -9,6 +9,7 @@ from raycar_gym.world.grid import Grid
 SPACING = 0.15  # m between centreline points at model scale
 _VERSION = 1
 _LONGEST_SIGHT = 400  # cells that a width is measured out to
+_STRIDES_AT_ONCE = 16  # a factor of twice that
 _DETOUR = 0.4  # m; a line only grazes a wall if there is a way round within this
 
 
@@ -40,10 +41,12 @@ def free_run(grid: Grid, points: np.ndarray, directions: np.ndarray) -> np.ndarr
     stride = grid.resolution / 2
     run = np.full(len(points), _LONGEST_SIGHT * grid.resolution)
     going = np.arange(len(points))
-    for distance in np.arange(0.5, 2 * _LONGEST_SIGHT) * stride:
-        free = grid.is_free(points[going] + directions[going] * (distance + stride / 2))
-        run[going[~free]] = distance
-        going = going[free]
+    for distances in np.arange(0.5, 2 * _LONGEST_SIGHT).reshape(-1, _STRIDES_AT_ONCE) * stride:
+        ahead = directions[going, None] * (distances[:, None] + stride / 2)
+        free = grid.is_free(points[going, None] + ahead)
+        stopped = ~free.all(axis=1)
+        run[going[stopped]] = distances[free[stopped].argmin(axis=1)]
+        going = going[~stopped]
         if not len(going):
             break
     return run

@@ -17,7 +17,7 @@ from raycar_gym.world.grid import Grid
 from raycar_gym.world.line_fit import SPACING
 from raycar_gym.world.track import Track
 
-_VERSION = 1
+_VERSION = 2
 _LIMITS = {"scale": (0.5, 4.0), "dead_ends": (1.0, 50.0)}
 _DEAD_ENDS = (2.0, 30.0)
 _PILLAR_RADII = (0.06, 0.2)  # m
@@ -34,10 +34,10 @@ class Variety(Settings):
     count: int = Field(ge=1, le=10_000)
     style: Literal["circuit", "hall", "building"] | None = None
     length: float | None = Field(None, ge=20, le=500)  # m, before scaling
-    scale: Span = (1, 1)  # of the whole track, its width too
+    scale: Span = (1.0, 1.0)  # of the whole track, its width too
     dead_ends: Span = _DEAD_ENDS  # m that a building's corridors may run on past a corner
-    pillars: float = Field(0, ge=0, le=1)  # places tried per metre of the lap
-    roughness: float = Field(0, ge=0, le=0.5)  # m, the most that bumps stand out from the walls
+    pillars: float = Field(0.0, ge=0, le=1)  # places tried per metre of the lap
+    roughness: float = Field(0.0, ge=0, le=0.5)  # m, the most that bumps stand out from the walls
 
     @model_validator(mode="after")
     def _can_be_driven(self) -> Self:
@@ -55,8 +55,9 @@ class Variety(Settings):
         key = _VERSION, seed, self.model_dump(exclude={"count"})
         made = cached_arrays("variety", key, lambda: self._draw(seed))
         grid = None
-        if "occupied" in made:
-            grid = Grid(made["occupied"], float(made["cell"]), made["origin"].tolist())
+        if "bits" in made:
+            occupied = np.unpackbits(made["bits"], axis=1, count=int(made["columns"])).view(bool)
+            grid = Grid(occupied, float(made["cell"]), made["origin"].tolist())
         return Track(f"variety:{seed}", made["line"], made["widths"], grid=grid)
 
     def _draw(self, seed: int) -> Arrays:
@@ -70,7 +71,8 @@ class Variety(Settings):
         for centre, radius in _pillars(rng, track, self.pillars):
             _fill_disc(occupied, grid.to_cells(centre), radius / grid.resolution)
         return road | {
-            "occupied": occupied,
+            "bits": np.packbits(occupied, axis=1),
+            "columns": np.array(occupied.shape[1]),
             "cell": np.array(grid.resolution),
             "origin": np.array(grid.origin),
         }

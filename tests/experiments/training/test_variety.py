@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 
 from raycar_gym import InputError, generate_track
+from raycar_gym.experiments.training.corridors import corridor_track
 from raycar_gym.experiments.training.recipe import load_recipe
 from raycar_gym.experiments.training.tracks import evaluation_tracks, training_tracks
 from raycar_gym.experiments.training.variety import Variety
@@ -60,3 +61,13 @@ def test_a_recipe_may_name_the_tracks_of_its_evaluation():
 def test_a_mistake_is_named(table, cause):
     with pytest.raises(InputError, match=cause):
         load_recipe(variety=[{"count": 1} | table])
+
+
+def test_a_cached_track_is_the_one_drawn_however_its_table_was_written(tmp_path, monkeypatch):
+    monkeypatch.setenv("RAYCAR_CACHE", str(tmp_path))
+    brief = Variety(count=1, style="building", length=60)
+    drawn, cached = brief.track(3), Variety(**brief.model_dump(mode="json")).track(3)
+    assert len(list((tmp_path / "variety").iterdir())) == 1
+    bare = corridor_track(np.random.default_rng(3), 60, brief.dead_ends)
+    for track in (drawn, cached):
+        np.testing.assert_array_equal(track.grid.occupied, bare.grid.occupied)
