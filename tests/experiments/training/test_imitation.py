@@ -41,8 +41,14 @@ def test_the_teacher_is_shown_no_dead_end():
     assert from_lap(road_only(track).outline[:, :2])[0].max() < 4
 
 
-def test_there_is_nothing_to_learn_on_a_plain_circuit():
-    assert losses(lessons(learning_rate=1e-9), 1, 256)[0] < 1e-6
+def test_on_a_plain_circuit_the_teacher_acts_as_the_parent_does():
+    recipe = lessons(learning_rate=1e-9)
+    with closing(Practice(recipe)) as practice:
+        learner = Imitator(recipe, practice)
+        learner.learn(256, lambda _: None)
+        taught, own = learner._actions, learner._teacher(learner._inputs)
+    assert taught.std() > 0.3
+    np.testing.assert_allclose(taught.clamp(-1, 1), own.clamp(-1, 1), atol=1e-4)
 
 
 def test_the_pupil_comes_to_act_as_the_teacher_does_in_buildings():
