@@ -17,7 +17,7 @@ check: .venv/dev
 	$(BIN)/lint-imports
 
 leaderboard: .venv/core
-	$(BIN)/python benchmarks/leaderboard.py
+	$(BIN)/python -m benchmarks.leaderboard
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,6 +1,6 @@
 """Score every driver on PyBullet, and rewrite the tables of docs/leaderboard.md.
 
-python benchmarks/leaderboard.py [TABLE...]
+python -m benchmarks.leaderboard [TABLE...]
 
 The tables on real maps need RAYCAR_TEST_MAPS, and are left as they are without it. Each shipped
 agent's scores also go to scores.json in its folder.
@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import raycar_gym
+from benchmarks.real_maps import BENCHMARK, CIRCUITS, SLAM
 from raycar_gym.drivers.registry import agent_names
 from raycar_gym.experiments.evaluation import Score
 from raycar_gym.experiments.training.recipe import load_recipe
@@ -28,20 +29,6 @@ DRIVERS = [*agent_names(), "raceline", "pure-pursuit", "furthest-pixel", "follow
 ON_NEW_TRACKS = [*agent_names(), "furthest-pixel"]  # planning 200 racelines takes too long
 LAPS, RACES = 10, 50
 NEW_SEEDS = range(2_000_000, 2_000_200)  # of tracks that neither training nor its evaluation sees
-
-BENCHMARK = {name.upper(): f"benchmark/{name}.yaml" for name in ("aut", "esp", "gbr", "mco")}
-CIRCUITS = BENCHMARK | {
-    name: f"circuits/{name}/{name}_map.yaml"
-    for name in ("Monza", "Oschersleben", "Silverstone", "Spielberg")
-}
-SLAM = {
-    "Columbia": "slam/columbia_p2/columbia.yaml",
-    "Gym example": "slam/gym_example/example_map.yaml",
-    "IPZ20": "slam/ipz20_palette/IPZ20.yaml",
-    "Small oval": "slam/yuta_wall_gaps/my_map.yaml",
-    "ETF1": "slam/etf1_cones/ETF1.yaml",
-    "Stata basement": "slam/stata_rgb_yaw/basement_fixed.map.yaml",
-}
 
 Table = dict[str, dict[str, str]]
 """The cells of each driver, by column."""

@@ -1,6 +1,6 @@
 """Time the depth row and the camera, and compare the depth row with `sweep`.
 
-python benchmarks/opengl.py [TRACK]
+python -m benchmarks.opengl [TRACK]
 """
 
 import sys

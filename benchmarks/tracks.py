@@ -1,6 +1,6 @@
 """Time and memory to make tracks, with compiled kernels but no cached tracks.
 
-python benchmarks/tracks.py [pool] [map] [large-map] [streaked-map]      # default: all
+python -m benchmarks.tracks [pool] [map] [large-map] [streaked-map]      # default: all
 """
 
 import os

@@ -5,19 +5,13 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from benchmarks.real_maps import CIRCUITS, SLAM_CIRCUITS
+
 # A shell starts background jobs with Ctrl-C ignored, and the tests' children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
-
-CIRCUITS = {
-    **{name: f"benchmark/{name}.yaml" for name in ("aut", "esp", "gbr", "mco")},
-    **{
-        name: f"circuits/{name}/{name}_map.yaml"
-        for name in ("Monza", "Oschersleben", "Silverstone", "Spielberg")
-    },
-}
 
 
 @pytest.fixture(scope="session")
@@ -33,6 +27,12 @@ def maps():
 def circuit(request, maps):
     """The map YAML of each real circuit in turn."""
     return maps / CIRCUITS[request.param]
+
+
+@pytest.fixture(scope="session", params=SLAM_CIRCUITS)
+def slam_circuit(request, maps):
+    """The map YAML of each circuit that a team mapped, in turn."""
+    return maps / SLAM_CIRCUITS[request.param]
 
 
 @pytest.fixture(params=["bullet", "numba"])

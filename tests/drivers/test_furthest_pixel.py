@@ -111,19 +111,9 @@ def test_turns_out_of_pointed_hairpins_whose_tip_is_the_furthest_place():
     assert score.completed == 9
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "columbia_p2/columbia.yaml",
-        "gym_example/example_map.yaml",
-        "ipz20_palette/IPZ20.yaml",
-        "stata_rgb_yaw/basement_fixed.map.yaml",
-        "yuta_wall_gaps/my_map.yaml",
-    ],
-)
 @pytest.mark.filterwarnings("ignore::raycar_gym.Notice")
-def test_laps_maps_made_by_slam(maps, name):
-    assert evaluate("furthest-pixel", maps / "slam" / name, 4, time_limit=70)[0].completed
+def test_laps_maps_made_by_slam(slam_circuit):
+    assert evaluate("furthest-pixel", slam_circuit, 4, time_limit=70)[0].completed
 
 
 @pytest.mark.parametrize("name", ["furthest-pixel", "furthest-pixel-naive", "follow-the-gap"])
