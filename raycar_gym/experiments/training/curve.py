@@ -18,10 +18,10 @@ def plot_curve(history: list[Round], path: Path) -> None:
     """A star marks the round whose agent was kept."""
     figure = Figure((10.5, 3), layout="constrained")
     best = best_round(history)
-    for place, (name, factor, title) in enumerate(_PANELS, start=1):
+    panels = figure.subplots(1, len(_PANELS), sharex=True)
+    for axes, (name, factor, title) in zip(panels, _PANELS, strict=True):
         # With no lap completed there is no speed to show.
         shown = [row for row in history if name in row and (name != "speed" or row["completed"])]
-        axes = figure.add_subplot(1, len(_PANELS), place)
         axes.plot(
             [row["steps"] / 1e6 for row in shown], [row[name] * factor for row in shown], ".-"
         )

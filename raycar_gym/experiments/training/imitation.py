@@ -12,12 +12,13 @@ import numpy as np
 import torch
 from scipy.ndimage import minimum_filter1d
 
-from raycar_gym.drivers.agent import load_agent
+from raycar_gym.drivers.agent import Agent, load_agent
 from raycar_gym.experiments.training.learners import PpoLearner
 from raycar_gym.experiments.training.practice import Practice
 from raycar_gym.experiments.training.recipe import Recipe
 from raycar_gym.race.observer import Observer
 from raycar_gym.race.race import Race
+from raycar_gym.support.archives import Arrays, under, with_prefix
 from raycar_gym.world import loop
 from raycar_gym.world.index import pack_walls
 from raycar_gym.world.track import Track
@@ -35,7 +36,6 @@ class Imitator(PpoLearner):
         super().__init__(recipe, practice, first_step)
         policy = self.model.policy
         self._pupil = torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
-        self.inherit(load_agent(str(recipe.start_from)))
         self._teacher = copy.deepcopy(self._pupil).requires_grad_(False)
         self._blinkered = _blinkered_observer(practice.race)
         # The latest rollout: what each car saw, what the teacher did, and whether that counts.
@@ -43,6 +43,21 @@ class Imitator(PpoLearner):
         self._inputs = torch.zeros(*shape, practice.seats.layout.size)
         self._actions, self._on_road = torch.zeros(*shape, 2), torch.zeros(shape)
         policy.optimizer.register_step_pre_hook(self._add_gradient)
+
+    def inherit(self, parent: Agent) -> None:
+        super().inherit(parent)
+        self._teacher.load_state_dict(self._pupil.state_dict())
+
+    def state(self) -> Arrays:
+        teacher = {name: tensor.numpy() for name, tensor in self._teacher.state_dict().items()}
+        return super().state() | with_prefix("teacher", teacher)
+
+    def set_state(self, arrays: Arrays) -> None:
+        if teacher := under("teacher", arrays):
+            self._teacher.load_state_dict({name: torch.tensor(a) for name, a in teacher.items()})
+        else:  # The stage before did not imitate.
+            self.inherit(load_agent(str(self.recipe.start_from)))
+        super().set_state(arrays)
 
     def _after_step(self, inputs: np.ndarray) -> None:
         observations, scan = self._blinkered.observe(), self.practice.seats.layout.scan
@@ -64,6 +79,8 @@ class Imitator(PpoLearner):
 
 def road_only(track: Track) -> Track:
     """A track's lap between plain walls, which run on across its openings."""
+    if not track.is_circuit:
+        return track
     narrowest = minimum_filter1d(track.widths, _WIDEST_OPENING, axis=0, mode="wrap")
     return Track(track.name, track.centerline, loop.smooth(narrowest, 3) + _VERGE)
 
@@ -72,4 +89,5 @@ def _blinkered_observer(race: Race) -> Observer:
     """Senses for the same cars, but sees the walls of `road_only` tracks in place of the true."""
     walls = pack_walls([road_only(track).index for track in race.tracks])
     arena = race.arena._replace(physics=race.arena.physics._replace(walls=walls))
-    return Observer(arena, race.scene, race.settings, slice(race.players))
+    exact = race.settings.replace(scan_noise=0.0, scan_dropout=0.0)  # or blindness would not show
+    return Observer(arena, race.scene, exact, slice(race.players))

@@ -122,8 +122,11 @@ class Recipe(Settings):
             raise InputError(f"[{unused}] has no effect when algorithm = {self.algorithm!r}.")
         if self.imitation and not (self.start_from and self.algorithm == "ppo"):
             raise InputError("imitation needs a PPO agent to imitate, as start_from.")
-        if self.imitation and self.env.get("backend", "sweep") != "sweep":
-            raise InputError('imitation needs env.backend = "sweep". See drive_with.')
+        if self.imitation and (backend := self.env.get("backend", "sweep")) != "sweep":
+            raise InputError(
+                f"imitation cannot use {backend}, which the recipe or its start_from asks for. "
+                f'Write env.backend = "sweep" and drive_with.backend = "{backend}".'
+            )
         if self.mirror and any(width % 2 for width in self.hidden):
             raise InputError(f"With mirror, hidden widths must be even, not {list(self.hidden)}.")
         if self.mirror and self.env.get("observe"):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from raycar_gym.drivers.agent import Agent, load_agent
@@ -15,9 +16,10 @@ from raycar_gym.experiments.training.folder import (
     best_round,
     stage_of,
 )
-from raycar_gym.experiments.training.recipe import Recipe, load_recipe
+from raycar_gym.experiments.training.recipe import Options, Recipe, load_recipe
 from raycar_gym.experiments.training.trial import Trial
-from raycar_gym.support.errors import require
+from raycar_gym.race.seats import Layout, Seats
+from raycar_gym.support.errors import InputError, require
 from raycar_gym.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -74,7 +76,7 @@ class Run:
                 learner = self._open_learner(stack, recipe, first_step)
                 needs = Needs.of(learner.practice.seats, recipe.env)
                 trial = stack.enter_context(closing(Trial(recipe, needs.env_options)))
-                needs = needs.replace(env_options=needs.env_options | recipe.drive_with)
+                needs = _driving_with(recipe.drive_with, needs, learner.practice.seats)
                 while self.steps < last_step:
                     steps = min(recipe.evaluation.every, last_step - self.steps)
                     figures = learner.learn(steps, advance) if self.history else {}
@@ -123,6 +125,16 @@ class Run:
             for group, figures in groups.items():
                 for name, value in figures.items():
                     writer.add_scalar(f"{group}/{name}", value, self.steps)
+
+
+def _driving_with(options: Options, needs: Needs, seats: Seats) -> Needs:
+    """What the finished agent asks for, if it could drive in such an env."""
+    try:
+        settings = seats.settings.replace(**options)
+        needs.check(replace(seats, settings=settings, layout=Layout(settings)), "The agent")
+    except InputError as error:
+        raise InputError(f"drive_with: {error}") from None
+    return needs.replace(env_options=needs.env_options | options)
 
 
 class _Stopwatch:

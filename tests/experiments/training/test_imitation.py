@@ -2,13 +2,16 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy.spatial import KDTree
 
 from raycar_gym import InputError
+from raycar_gym.drivers.agent import load_agent
 from raycar_gym.experiments.training.imitation import Imitator, road_only
 from raycar_gym.experiments.training.practice import Practice
 from raycar_gym.experiments.training.recipe import load_recipe
-from raycar_gym.experiments.training.run import Run
+from raycar_gym.experiments.training.run import Run, train
+from raycar_gym.experiments.training.tracks import training_tracks
 from raycar_gym.experiments.training.variety import Variety
 
 BUILDINGS = {"count": 2, "style": "building", "length": 60, "dead_ends": 20}
@@ -28,9 +31,15 @@ def lessons(**changes):
     return load_recipe("fine-tune", **values | changes)
 
 
+def imitator(recipe, practice):
+    learner = Imitator(recipe, practice)
+    learner.inherit(load_agent(recipe.start_from))
+    return learner
+
+
 def losses(recipe, rounds, steps):
     with closing(Practice(recipe)) as practice:
-        learner = Imitator(recipe, practice)
+        learner = imitator(recipe, practice)
         return [learner.learn(steps, lambda _: None)["imitation_loss"] for _ in range(rounds)]
 
 
@@ -44,7 +53,7 @@ def test_the_teacher_is_shown_no_dead_end():
 def test_on_a_plain_circuit_the_teacher_acts_as_the_parent_does():
     recipe = lessons(learning_rate=1e-9)
     with closing(Practice(recipe)) as practice:
-        learner = Imitator(recipe, practice)
+        learner = imitator(recipe, practice)
         learner.learn(256, lambda _: None)
         taught, own = learner._actions, learner._teacher(learner._inputs)
     assert taught.std() > 0.3
@@ -59,14 +68,37 @@ def test_the_pupil_comes_to_act_as_the_teacher_does_in_buildings():
     assert last_losses(2e-3) < last_losses(1e-9) / 2
 
 
-def test_imitation_resumes_exactly_and_a_later_stage_can_drop_it(tmp_path):
-    recipe = lessons(variety=[BUILDINGS], then=[{"imitation": 0.0, "steps": 256}])
+def test_noise_does_not_hide_that_a_car_is_off_the_road():
+    recipe = lessons(variety=[BUILDINGS], env={"track": "meadow", "scan_dropout": 0.1})
+    track = training_tracks(recipe)[1]
+    cells = np.argwhere(~track.grid.occupied)[::50, ::-1] + 0.5
+    places = track.grid.to_world(cells)
+    dead_end = places[KDTree(track.centerline).query(places)[0].argmax()]
+    with closing(Practice(recipe)) as practice:
+        learner = imitator(recipe, practice)
+        practice.race.reset(None, None, {"track": 1, "pose": (*dead_end, 0)})
+        learner._after_step(practice.normalisation(practice.race.observe()))
+    assert not learner._on_road.any()
+
+
+def test_imitation_resumes_exactly_without_its_parent_and_a_later_stage_can_drop_it(tmp_path):
+    load_agent("ppo-circuit").save(parent := tmp_path / "parent.npz")
+    later = [{"imitation": 0.0, "steps": 256}]
+    recipe = lessons(start_from=str(parent), variety=[BUILDINGS], then=later)
     whole, broken = Run(recipe, tmp_path / "a"), Run(recipe, tmp_path / "b")
     assert ["imitation_loss" in row for row in whole.rounds()] == [False, True, True, False]
     with closing(broken.rounds()) as rounds:
         next(rounds), next(rounds)
+    parent.unlink()
     list(Run.resume(tmp_path / "b").rounds())
     np.testing.assert_equal(broken.folder.load().state, whole.folder.load().state)
+
+
+def test_a_later_stage_can_begin_to_imitate(tmp_path):
+    run = Run(lessons(imitation=0.0, steps=256, then=[{"imitation": 1.0}]), tmp_path)
+    assert ["imitation_loss" in row for row in run.rounds()] == [False, False, True]
+    taught_by = run.folder.load().state["teacher/1.weight"]
+    np.testing.assert_array_equal(taught_by, load_agent("ppo-circuit").policy["action_net.weight"])
 
 
 @pytest.mark.parametrize(
@@ -76,3 +108,12 @@ def test_imitation_resumes_exactly_and_a_later_stage_can_drop_it(tmp_path):
 def test_imitation_is_refused_without_what_it_needs(changes, cause):
     with pytest.raises(InputError, match=cause):
         lessons(**changes)
+
+
+@pytest.mark.filterwarnings("ignore::raycar_gym.Notice")
+def test_a_map_with_no_lap_is_refused(tmp_path):
+    room = np.pad(np.full((80, 80), 255, np.uint8), 2)
+    Image.fromarray(room).save(tmp_path / "room.png")
+    (tmp_path / "room.yaml").write_text("{image: room.png, resolution: 0.1, origin: [0, 0, 0]}")
+    with pytest.raises(InputError, match="room is not a circuit"):
+        train(lessons(env={"track": str(tmp_path / "room.yaml")}), tmp_path / "run")

@@ -176,3 +176,13 @@ def test_fine_tuning_refuses_another_network_or_sensor(changes, cause, tmp_path)
     with pytest.raises(InputError, match=cause):
         train(load_recipe("fine-tune", start_from="ppo-lidar", **changes), tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"bakend": "cddt"}, "Did you mean 'backend'"), ({"beams": 1080}, "not 1080 beams")],
+)
+def test_options_that_the_agent_could_not_drive_with_are_refused(options, cause, tiny, tmp_path):
+    with pytest.raises(InputError, match=f"drive_with: .*{cause}"):
+        train(tiny(drive_with=options), tmp_path / "run")
+    assert not (tmp_path / "run").exists()
