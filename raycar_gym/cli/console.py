@@ -27,7 +27,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
         def advance(amount: int) -> None:
             before = task.completed * _LOG_LINES // total
-            bar.advance(task.id, amount)
+            bar.advance(task.id, min(amount, total - task.completed))
             is_slow = (task.elapsed or 0.0) > _QUIET_SECONDS
             if bar.disable and is_slow and task.completed * _LOG_LINES // total > before:
                 err.print(f"{label}: {task.completed:,.0f} of {total:,}")

@@ -1,6 +1,6 @@
 """The options of the envs: those of the simulation, and how it is shown and restarted."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from gymnasium.vector import AutoresetMode
 from pydantic import Field, field_validator, model_validator
@@ -12,12 +12,27 @@ RENDER_MODES = ["rgb_array", "human"]
 View = Literal["chase", "onboard", "top"]
 VIEWS = get_args(View)
 _Side = Annotated[int, Field(ge=64, le=4096)]
+_FOR_F1TENTH_GYM = {
+    "map": "track",
+    "timestep": "control_hz",
+    "control_input": "action",
+    "num_agents": "opponents",
+    "observation_config": "observe",
+    "params": "car",
+    "config": "keyword options",
+}
 
 
 class EnvSettings(RaceSettings):
     render_mode: Literal["rgb_array", "human"] | None = None
     view: View = "top"
     view_size: tuple[_Side, _Side] = (640, 360)  # pixels wide and high
+
+    def __init__(self, /, **options: Any) -> None:
+        for theirs, ours in _FOR_F1TENTH_GYM.items():
+            if theirs in options:
+                raise InputError(f"Unknown option {theirs!r}. Use {ours}: see docs/migrating.md.")
+        super().__init__(**options)
 
     @model_validator(mode="after")
     def _can_be_seen(self) -> Self:

@@ -104,6 +104,7 @@ def test_a_bad_reset_is_refused_and_changes_nothing(arguments, cause):
     ("options", "cause"),
     [
         ({"beam": 10}, "Did you mean 'beams'"),
+        ({"map": "meadow"}, "Use track"),
         ({"backend": "swep"}, "Did you mean 'sweep'"),
         ({"physics": "pybullet"}, "Did you mean 'bullet'"),
         ({"reward": {"progres": 1}}, "Did you mean 'progress'"),
