@@ -10,6 +10,9 @@ from benchmarks.real_maps import CIRCUITS, SLAM_CIRCUITS
 # A shell starts background jobs with Ctrl-C ignored, and the tests' children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# Each core has a test process already, and PyTorch's threads spin while they wait for one.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
 
