@@ -35,6 +35,12 @@ def test_ppo_lidar_laps_real_circuits_and_beats_the_published_raceline(circuit):
         assert score.mean_lap_time < PUBLISHED_RACELINE[circuit.stem]
 
 
+@pytest.mark.filterwarnings("ignore::raycar_gym.Notice")
+def test_ppo_lidar_laps_circuits_as_teams_mapped_them(slam_circuit):
+    (score,) = evaluate("ppo-lidar", slam_circuit, 3)
+    assert score.completed == 3
+
+
 def test_ppo_race_wins_cleanly_from_the_back():
     (score,) = evaluate("ppo-race", "meadow", 10, opponents=3, laps=2)
     assert score.wins >= 8
