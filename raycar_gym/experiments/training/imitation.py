@@ -6,7 +6,6 @@ would have done (DAgger: Ross, Gordon and Bagnell, 2011).
 """
 
 import copy
-from typing import Any
 
 import numpy as np
 import torch
@@ -42,7 +41,8 @@ class Imitator(PpoLearner):
         shape = recipe.ppo.n_steps, recipe.cars
         self._inputs = torch.zeros(*shape, practice.seats.layout.size)
         self._actions, self._on_road = torch.zeros(*shape, 2), torch.zeros(shape)
-        policy.optimizer.register_step_pre_hook(self._add_gradient)
+        # Not a step hook: that fires twice for a subclass of an optimiser that is in use too.
+        self._plain_step, policy.optimizer.step = policy.optimizer.step, self._step
 
     def inherit(self, parent: Agent) -> None:
         super().inherit(parent)
@@ -68,13 +68,13 @@ class Imitator(PpoLearner):
         self._actions[row] = self._teacher(torch.from_numpy(shown)).clamp(-_FULLEST, _FULLEST)
         self._on_road[row] = torch.from_numpy(observations[:, scan].max(axis=1) > _BLIND)
 
-    @torch.enable_grad()
-    def _add_gradient(self, *_: Any) -> None:
+    def _step(self) -> None:
         batch = tuple(torch.randint(n, (self.model.batch_size,)) for n in self._on_road.shape)
         gaps = self._pupil(self._inputs[batch]) - self._actions[batch]
         loss = (gaps.square().mean(dim=1) * self._on_road[batch]).mean()
         (self.recipe.imitation * loss).backward()
         self.model.logger.record_mean("train/imitation_loss", loss.item())
+        self._plain_step()
 
 
 def road_only(track: Track) -> Track:

@@ -2,6 +2,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+import torch
 from PIL import Image
 from scipy.spatial import KDTree
 
@@ -92,6 +93,11 @@ def test_imitation_resumes_exactly_without_its_parent_and_a_later_stage_can_drop
     parent.unlink()
     list(Run.resume(tmp_path / "b").rounds())
     np.testing.assert_equal(broken.folder.load().state, whole.folder.load().state)
+
+
+def test_imitation_works_in_a_process_that_has_used_adam():
+    torch.optim.Adam([torch.zeros(1, requires_grad=True)])
+    assert losses(lessons(), 1, 256)[0] > 0
 
 
 def test_a_later_stage_can_begin_to_imitate(tmp_path):
