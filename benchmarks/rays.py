@@ -97,7 +97,7 @@ COLUMNS = {
 
 def figure(value: float | None) -> str:
     return (
-        "" if value is None else f"{value:,.{2 if abs(value) < 10 else 1 if value < 100 else 0}f}"
+        "" if value is None else f"{value:z,.{2 if abs(value) < 10 else 1 if value < 100 else 0}f}"
     )
 
 
