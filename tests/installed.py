@@ -39,7 +39,7 @@ def check_the_data():
         car = "buggy" if track == "grand-tour" else "f1tenth"
         assert raycar_gym.evaluate("pure-pursuit", track, 1, car=car)[0].completed == 1, track
     agents = [path.parent.name for path in PROJECT.glob("agents/*/recipe.toml")]
-    assert [score.completed for score in raycar_gym.evaluate(agents, "meadow", 1)] == [1, 1, 1]
+    assert [score.completed for score in raycar_gym.evaluate(agents, "meadow", 1)] == [1] * 4
 
 
 def check_without_extras():
