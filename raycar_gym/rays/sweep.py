@@ -28,7 +28,7 @@ class Beams(NamedTuple):
     sin: np.ndarray
     bearing: np.ndarray  # float32 as `_bearing` measures it, then infinity
     first_in_bin: np.ndarray  # int32 beams before each even slice of the bearings -2 to 2
-    crowd: int  # the most beams in one slice
+    most_in_bin: int  # the most beams in one slice
     middle: float  # rad from the sensor's heading
     max_range: float  # m
 
@@ -40,6 +40,17 @@ class Scratch(NamedTuple):
     spans: np.ndarray  # (2, room) int32 the first beam that a candidate covers, and the next after
     lines: np.ndarray  # (4, room) float32 its nearness along x and y, then its least and greatest
     in_view: np.ndarray  # the candidates that cover any beam
+
+
+class _Segment(NamedTuple):
+    """Eight segments as the pose sees them, one to a lane."""
+
+    dx: Any  # m from the first end to the second
+    dy: Any
+    range0: Any  # m to each end
+    range1: Any
+    area: Any  # twice that of the triangle with the pose; positive if the pose is in front
+    passes_us: Any  # whether its nearest point lies between its ends
 
 
 def make_beams(angles: np.ndarray, max_range: float) -> Beams:
@@ -89,7 +100,7 @@ def _bearing(x: Any, y: Any) -> Any:
 def _beams_before(beams: Beams, bearing: Any) -> Any:
     bins = len(beams.first_in_bin) - 1
     count = lanes.gather(beams.first_in_bin, lanes.to_int((bearing + 2) * (bins / 4)))
-    for _ in range(beams.crowd):
+    for _ in range(beams.most_in_bin):
         count = count + where(lanes.gather(beams.bearing, count) < bearing, 1, 0)
     return count
 
@@ -101,32 +112,75 @@ def _project(ends: tuple, beams: Beams, scratch: Scratch, slot: int) -> None:
     Where two segments meet, one's span stops at the beam where the other's starts, and a span that
     only rounding opened still gives a range on its segment. So no beam slips between them.
     """
+    segment = _measure(ends)
+    # From right on a segment no side can be told, so it blocks every beam.
+    touches_us = _touches_us(segment)
+
+    first, stop = _covered_beams(ends, segment.area, beams)
+    store(scratch.spans[0], slot, first)
+    store(scratch.spans[1], slot, where(touches_us, first + (len(beams.bearing) - 1), stop))
+
+    along_x, along_y = _nearness_along_axes(segment)
+    least, greatest = _nearness_limits(segment)
+    store(scratch.lines[0], slot, along_x)
+    store(scratch.lines[1], slot, along_y)
+    store(scratch.lines[2], slot, where(touches_us, np.inf, least))
+    store(scratch.lines[3], slot, greatest)
+
+
+@inline
+def _measure(ends: tuple) -> _Segment:
     x0, y0, x1, y1 = ends
-    bearing0, bearing1 = _bearing(x0, y0), _bearing(x1, y1)
     range0 = lanes.square_root(multiply_add(x0, x0, y0 * y0))
     range1 = lanes.square_root(multiply_add(x1, x1, y1 * y1))
     dx, dy = x1 - x0, y1 - y0
-    # Twice that of the triangle with the pose, taken at the nearer end, where it rounds least.
+    # Taken at the nearer end, where it rounds least.
     area = where(range0 < range1, x0 * dy - y0 * dx, x1 * dy - y1 * dx)
     passes_us = (multiply_add(x0, dx, y0 * dy) < 0) & (multiply_add(x1, dx, y1 * dy) > 0)
-    nearer = min(range0, range1)
-    # From right on a segment no side can be told, so it blocks every beam.
-    touches_us = (passes_us & (absolute(area) < range0 * range1 * _TOUCH)) | (nearer < _TOUCH)
+    return _Segment(dx, dy, range0, range1, area, passes_us)
 
+
+@inline
+def _touches_us(segment: _Segment) -> Any:
+    """Whether the pose lies on a segment or at one of its ends, to within rounding."""
+    is_in_line = absolute(segment.area) < segment.range0 * segment.range1 * _TOUCH
+    return (segment.passes_us & is_in_line) | (min(segment.range0, segment.range1) < _TOUCH)
+
+
+@inline
+def _covered_beams(ends: tuple, area: Any, beams: Beams) -> tuple:
+    """The first beam that meets a segment's front, and the next after the last."""
+    x0, y0, x1, y1 = ends
+    bearing0, bearing1 = _bearing(x0, y0), _bearing(x1, y1)
     turn, count = bearing1 - bearing0, len(beams.bearing) - 1
-    is_wide = (absolute(turn) > 1) & (absolute(turn) < 3)
-    faces_us = where(is_wide, area > 0, (turn > 0) ^ (absolute(turn) > 1))
     first, stop = _beams_before(beams, bearing0), _beams_before(beams, bearing1)
     # A span that passes behind the fan runs on past the last beam, and round to the first.
-    stop = where(faces_us, stop + where(turn < 0, count, 0), first)
-    store(scratch.spans[0], slot, first)
-    store(scratch.spans[1], slot, where(touches_us, first + count, stop))
+    return first, where(_faces_us(turn, area), stop + where(turn < 0, count, 0), first)
 
-    per_area = 1 / max(area, _TINY)
-    store(scratch.lines[0], slot, dy * per_area)
-    store(scratch.lines[1], slot, (0 - dx) * per_area)
-    store(scratch.lines[2], slot, where(touches_us, np.inf, 1 / max(range0, range1)))
-    store(scratch.lines[3], slot, where(passes_us, np.inf, 1 / nearer))
+
+@inline
+def _faces_us(turn: Any, area: Any) -> Any:
+    """Whether a segment runs from right to left, given the `turn` in bearing along it.
+
+    The bearings decide for a narrow one, so that it agrees with its neighbours. Near a half turn
+    they cannot tell the two ways round apart, and the area decides.
+    """
+    is_wide = (absolute(turn) > 1) & (absolute(turn) < 3)
+    return where(is_wide, area > 0, (turn > 0) ^ (absolute(turn) > 1))
+
+
+@inline
+def _nearness_along_axes(segment: _Segment) -> tuple:
+    """The a and b for which a beam meets the segment's line at a nearness of a cos + b sin."""
+    per_area = 1 / max(segment.area, _TINY)
+    return segment.dy * per_area, (0 - segment.dx) * per_area
+
+
+@inline
+def _nearness_limits(segment: _Segment) -> tuple:
+    """The least and the greatest nearness that keep a beam's end between the segment's ends."""
+    nearer, further = min(segment.range0, segment.range1), max(segment.range0, segment.range1)
+    return 1 / further, where(segment.passes_us, np.inf, 1 / nearer)
 
 
 @inline
