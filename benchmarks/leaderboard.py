@@ -18,7 +18,7 @@ import numpy as np
 
 import raycar_gym
 from benchmarks.real_maps import BENCHMARK, CIRCUITS, SLAM
-from raycar_gym.drivers.registry import agent_names
+from raycar_gym.drivers.agent import agent_names
 from raycar_gym.experiments.evaluation import Score
 from raycar_gym.experiments.training.recipe import load_recipe
 from raycar_gym.support.errors import unknown

@@ -10,7 +10,6 @@ from raycar_gym.drivers.agent_file import read_archive, write_archive
 from raycar_gym.drivers.agent_needs import Needs
 from raycar_gym.drivers.agent_network import Network
 from raycar_gym.drivers.driver import Driver
-from raycar_gym.drivers.registry import agent_names
 from raycar_gym.support.archives import Arrays, under, with_prefix
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled
@@ -51,6 +50,11 @@ class Agent(Driver):
         header = {"needs": self.needs.model_dump(), "recipe": self.recipe}
         arrays = with_prefix("network", self.network.to_arrays())
         write_archive(Path(path), "agent", header, arrays | with_prefix("policy", self.policy))
+
+
+def agent_names() -> list[str]:
+    """The trained agents that ship with the package."""
+    return sorted(folder.name for folder in bundled("agents").glob("*") if folder.is_dir())
 
 
 def load_agent(spec: PathLike) -> Agent:

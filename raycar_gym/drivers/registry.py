@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from raycar_gym.drivers.agent import agent_names, load_agent
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.own import as_driver, import_driver
 from raycar_gym.drivers.sb3_zip import ZipDriver
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
-from raycar_gym.support.files import bundled
 
 BASELINE = "furthest-pixel"
 BUILT_IN = {
@@ -22,11 +22,6 @@ BUILT_IN = {
     "pure-pursuit": "pure_pursuit.PurePursuit",
     "raceline": "raceline.Raceline",
 }
-
-
-def agent_names() -> list[str]:
-    """The trained agents that ship with the package."""
-    return sorted(folder.name for folder in bundled("agents").glob("*") if folder.is_dir())
 
 
 def driver_names() -> list[str]:
@@ -57,7 +52,7 @@ def load_driver(spec: object, *, allow_pickle: bool = False) -> Driver:
     if exists and text.endswith(".py"):
         raise InputError(f"Say which function or class of {text} drives: {text}:NAME.")
     if exists or text in agent_names():
-        return importlib.import_module("raycar_gym.drivers.agent").load_agent(text)
+        return load_agent(text)
     if ":" in text:
         return import_driver(text)
     if Path(text).suffix or len(Path(text).parts) > 1:

@@ -3,8 +3,7 @@
 import pytest
 
 from raycar_gym import evaluate
-from raycar_gym.drivers.agent import load_agent
-from raycar_gym.drivers.registry import agent_names
+from raycar_gym.drivers.agent import agent_names, load_agent
 from raycar_gym.experiments.training.recipe import Recipe, load_recipe
 from raycar_gym.support.files import bundled
 

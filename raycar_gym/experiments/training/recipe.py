@@ -7,9 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
-from raycar_gym.drivers.agent import load_agent
+from raycar_gym.drivers.agent import agent_names, load_agent
 from raycar_gym.drivers.agent_needs import SEAT_OPTIONS
-from raycar_gym.drivers.registry import agent_names
 from raycar_gym.experiments.training.variety import Variety
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled, read_toml
