@@ -7,9 +7,10 @@ from raycar_gym.support.cache import cached_arrays
 from raycar_gym.world import loop
 from raycar_gym.world.track import Track
 
-_VERSION = 1
+_VERSION = 2
 _PASSES = 30
 _NEIGHBOURS = 48
+_TOO_CLOSE = 0.6  # of the clearance; a line nearer to a wall is moved off it before the passes
 
 
 def minimum_curvature_line(track: Track, clearance: float, spacing: float) -> np.ndarray:
@@ -24,6 +25,8 @@ def minimum_curvature_line(track: Track, clearance: float, spacing: float) -> np
 
         walls = KDTree(_wall_points(track.outline, clearance / 3))
         line = loop.resample(loop.smooth(loop.resample(track.centerline, spacing), 1), spacing)
+        if walls.query(line)[0].min() < _TOO_CLOSE * clearance:
+            line = loop.resample(_off_the_walls(track, clearance), spacing)
         for reach in clearance * np.geomspace(0.7, 0.1, _PASSES):
             nearby = walls.data[walls.query(line, min(_NEIGHBOURS, walls.n))[1]]
             lowest, highest = _room(line, nearby, clearance, reach)
@@ -62,6 +65,32 @@ def _wall_points(segments: np.ndarray, spacing: float) -> np.ndarray:
     return np.vstack(
         [a + share * span for a, span, share in zip(starts, spans, shares, strict=True)]
     )
+
+
+def _off_the_walls(track: Track, clearance: float) -> np.ndarray:
+    """The centreline, eased sideways where it hugs or grazes a wall.
+
+    The passes tell a wall's side from where it lies, so they would keep a grazing line inside it.
+    """
+    from scipy.spatial import KDTree
+
+    spacing = clearance / 4
+    points = _wall_points(track.outline, spacing / 2)
+    spans = track.outline[:, 2:] - track.outline[:, :2]
+    lengths = np.hypot(*spans.T)
+    counts = (lengths // (spacing / 2) + 1).astype(int)
+    faces = (spans[:, ::-1] * (-1, 1) / lengths[:, None].clip(1e-9)).repeat(counts, axis=0)
+    walls, line = KDTree(points), loop.resample(track.centerline, spacing)
+    for _ in range(2 * _PASSES):
+        distances, nearest = walls.query(line)
+        away = (line - points[nearest]) / distances[:, None].clip(1e-9)
+        is_inside = np.einsum("nc,nc->n", away, faces[nearest]) <= 0
+        away[is_inside] = faces[nearest[is_inside]]
+        lack = (clearance - np.where(is_inside, -distances, distances)).clip(0, clearance)
+        leftward = loop.normals(line)
+        push = loop.smooth(0.3 * lack * np.einsum("nc,nc->n", away, leftward), 3)
+        line = loop.resample(loop.smooth(line + push[:, None] * leftward, 0.7), spacing)
+    return line
 
 
 def _room(

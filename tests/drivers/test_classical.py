@@ -8,6 +8,7 @@ import shapely
 from raycar_gym import InputError, Track, evaluate, load_track, rollout
 from raycar_gym.drivers.racing_line import minimum_curvature_line, speed_profile
 from raycar_gym.world import loop
+from raycar_gym.world.grid import Grid
 
 NEAR_THE_LIMIT = {"aut": 15.14, "esp": 31.15, "gbr": 27.40, "mco": 24.57}
 CLASSICAL = ["follow-the-gap", "pure-pursuit", "raceline"]
@@ -96,3 +97,20 @@ def test_free_roam_has_no_line_to_follow():
     )
     with pytest.raises(InputError, match="room is free roam"):
         rollout("pure-pursuit", 1, track=room)
+
+
+@pytest.mark.parametrize("thickness", [0.1, 0.4])
+@pytest.mark.parametrize("reach", [4.04, 4.1, 4.3])
+def test_a_given_line_that_hugs_a_wall_leads_to_the_same_raceline(thickness, reach):
+    x, y = np.meshgrid(np.arange(-7.975, 8, 0.05), np.arange(-3.975, 4, 0.05))
+    is_divider = (np.abs(x) < 4) & (np.abs(y) < thickness / 2)
+    grid = Grid((np.hypot(x - x.clip(-4, 4), y) > 3) | is_divider, 0.05, (-8, -4))
+    lines = []
+    for axes in ((reach, 0.95), (5.5, 2.0)):
+        given = loop.resample(circle(1) * axes, 0.15)
+        track = Track("hall", given, np.ones_like(given), grid=grid)
+        lines.append(minimum_curvature_line(track, clearance=0.33, spacing=0.2))
+    walls = shapely.multilinestrings(track.outline.reshape(-1, 2, 2))
+    assert shapely.distance(shapely.LinearRing(lines[0]), walls) > 0.3
+    tight, central = (np.abs(loop.curvature(line)).max() for line in lines)
+    assert tight < 1.25 * central
