@@ -48,6 +48,15 @@ def _set_gates(ring: np.ndarray, tolerance: float) -> GatedRing:
     return GatedRing(np.roll(ring, -first, axis=0), np.roll(gates, -first, axis=0))
 
 
+def fitting_cell_size(outline: np.ndarray, widths: np.ndarray, most_cells: int) -> float:
+    """The cell size that suits a road, or the finest whose grid has no more than `most_cells`."""
+    span = np.ptp(outline.astype(float).reshape(-1, 2), axis=0)
+    size = cell_size(widths)
+    while np.prod(span / size + 2 * _MARGIN + 2) > most_cells:
+        size = round(size + 0.05, 2)
+    return size
+
+
 def rasterise(outline: np.ndarray, resolution: float) -> Grid:
     """The grid whose free cells are those with their centre inside the (S, 4) `outline`."""
     ends = outline.astype(float).reshape(-1, 2) / resolution

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from raycar_gym.support.cache import cached_arrays
-from raycar_gym.support.errors import InputError
+from raycar_gym.support.errors import InputError, notice
 from raycar_gym.world import loop
-from raycar_gym.world.grid import Grid
+from raycar_gym.world.grid import MAX_CELLS, Grid
 from raycar_gym.world.outline import trace_outline
-from raycar_gym.world.road import cell_size, rasterise, road_outline
+from raycar_gym.world.road import cell_size, fitting_cell_size, rasterise, road_outline
 
 if TYPE_CHECKING:
     from raycar_gym.world.ground import Ground
@@ -68,6 +68,11 @@ class Track:
         return len(self.centerline) > 0
 
     @property
+    def has_map(self) -> bool:
+        """Whether the walls come from a map, and not from the centreline and widths."""
+        return self._map is not None
+
+    @property
     def direction(self) -> str:
         """Which way a circuit is driven: "clockwise" or "counter-clockwise"."""
         return "clockwise" if loop.signed_area(self.centerline) < 0 else "counter-clockwise"
@@ -79,8 +84,16 @@ class Track:
 
     @cached_property
     def grid(self) -> Grid:
-        """The walls as cells."""
-        return self._map or rasterise(self.outline, cell_size(self.widths))
+        """The walls as cells. A vast circuit gets coarser ones, to keep within the limit."""
+        if self._map is not None:
+            return self._map
+        size = fitting_cell_size(self.outline, self.widths, MAX_CELLS)
+        if size > cell_size(self.widths):
+            vast = f"To keep within {MAX_CELLS:,} cells, {self.name} needs cells of {size:g} m"
+            if size > np.median(self.widths.sum(axis=1)) / 4:
+                raise InputError(f"{vast}, which are too coarse for its road. Use its CSV alone.")
+            notice(f"{vast}.")
+        return rasterise(self.outline, size)
 
     @cached_property
     def outline(self) -> np.ndarray:

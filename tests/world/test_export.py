@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from raycar_gym import InputError, load_track, save_track
+from raycar_gym import InputError, Notice, load_track, save_track
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -51,3 +51,16 @@ def test_nothing_is_overwritten_unasked(tmp_path):
         save_track(load_track("meadow"), tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     assert load_track(save_track(load_track("meadow"), tmp_path, overwrite=True)).is_circuit
+
+
+def test_a_vast_circuit_is_exported_in_coarser_cells(tmp_path, monkeypatch):
+    monkeypatch.setattr("raycar_gym.world.track.MAX_CELLS", 500_000)
+    track = load_track("grand-tour")
+    with pytest.warns(Notice, match="needs cells of"):
+        again = load_track(save_track(track, tmp_path))
+    assert 400_000 < again.grid.occupied.size <= 500_000
+    np.testing.assert_allclose(again.centerline, track.centerline, atol=1e-5)
+
+    monkeypatch.setattr("raycar_gym.world.track.MAX_CELLS", 5_000)
+    with pytest.raises(InputError, match="too coarse for its road"):
+        save_track(load_track("grand-tour"), tmp_path, "coarse")
