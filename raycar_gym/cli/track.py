@@ -22,6 +22,7 @@ Source = Annotated[
 Centerline = Annotated[
     str | None, typer.Option(help="The lap's CSV, or 'find' to ignore any beside the map.")
 ]
+Lap = Annotated[int | None, typer.Option(help="Which of the laps found on the map, from 1.")]
 Start = Annotated[
     str | None, typer.Option(metavar="X,Y[,YAW]", help="Where to start, in metres and radians.")
 ]
@@ -55,6 +56,7 @@ def show(
         Path | None, typer.Option("--out", "-o", help="The picture. Default: NAME_track.png.")
     ] = None,
     centerline: Centerline = None,
+    lap: Lap = None,
     start: Start = None,
     direction: Direction = None,
     free_roam: FreeRoam = False,
@@ -80,6 +82,7 @@ def export(
     name: Name = None,
     overwrite: Overwrite = False,
     centerline: Centerline = None,
+    lap: Lap = None,
     start: Start = None,
     direction: Direction = None,
     free_roam: FreeRoam = False,
@@ -110,7 +113,7 @@ def generate(
 
 
 def _load(given: dict[str, Any]) -> Track:
-    names = "centerline", "direction", "free_roam", "resolution", "strict", "as_mapped"
+    names = "centerline", "lap", "direction", "free_roam", "resolution", "strict", "as_mapped"
     start = None
     if given["start"] is not None:
         try:

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+from pydantic import PositiveInt
 
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.errors import InputError, notice
 from raycar_gym.support.settings import Settings
-from raycar_gym.world.found_lap import found_lap, tidied
+from raycar_gym.world.found_lap import found_lap, mention_other_laps, tidied
 from raycar_gym.world.grid import Grid, fingerprint
 from raycar_gym.world.line_csv import Line, read_line
 from raycar_gym.world.line_fit import (
@@ -36,6 +37,7 @@ class TrackOptions(Settings):
     start: tuple[Coordinate, ...] | None = None  # x, y of the start line, and perhaps a yaw
     direction: Literal["clockwise", "counter-clockwise", "reverse"] | None = None
     centerline: Literal["find"] | Path | None = None  # a CSV, or "find" to ignore any beside it
+    lap: PositiveInt | None = None  # which of the laps found on the map, from 1; ignores any CSV
     free_roam: bool = False  # drive without laps, even if there is a loop
     resolution: Resolution | None = None  # m per pixel of a bare image
     strict: bool = False  # ROS's own thresholds, even where they make unexplored space free
@@ -62,13 +64,20 @@ def track_from_map(path: Path, options: TrackOptions) -> Track:
         raise InputError(f"{path} has no free space. Check its negate, mode and thresholds.")
     if options.start and not grid.is_free(options.start[:2]):
         raise InputError(f"The start {options.start[:2]} is not on free space in {path}.")
-    roam = options.free_roam or (spec.free_roam and options.centerline is None)
+    roam = options.free_roam or (spec.free_roam and not (options.centerline or options.lap))
     line = None if roam else _given_line(path, grid, options)
-    if not (roam or line) and (found := found_lap(grid, options.start, options.as_mapped)):
+    search = partial(found_lap, grid, options.start, options.as_mapped, options.lap or 1)
+    if not (roam or line) and (found := search()):
+        if not options.lap:
+            mention_other_laps(found, path)
         line = _respace(Line(found.points, found.widths, None, named=True))
         grid = tidied(grid, found, path)
     if line:
         track = _circuit(map_name(path), line, grid)
+    elif options.lap:
+        raise InputError(
+            f"There is no lap {options.lap}: {path} has no loop wide enough for a car."
+        )
     else:
         track = Track(map_name(path), grid=grid, start_poses=_starts(path, grid, options.start))
         if not roam:
@@ -104,13 +113,13 @@ def _respace(line: Line) -> Line:
 
 
 def _given_line(path: Path, grid: Grid, options: TrackOptions) -> Line | None:
-    if options.centerline == "find":
+    if options.centerline == "find" or options.lap:
         return None
     tables = [(Path(options.centerline), True)] if options.centerline else lines_beside(path)
     for table, surely_its_own in tables:
-        line = _respace(read_line(table))
+        line = _respace(read_line(table, grid))
         measured = measure_widths(grid, line.points)
-        if misfit := _misfit(grid, line.points, measured):
+        if misfit := _misfit(grid, line, measured):
             problem = f"The line in {table} does not fit the map {path}: {misfit}."
             if surely_its_own:
                 raise InputError(f'{problem} To find the lap instead, pass centerline="find".')
@@ -130,10 +139,16 @@ def _agree(widths: np.ndarray, measured: np.ndarray) -> bool:
     return bool((excess < 1.25).all() and (on_open_floor or (excess > 0.75).all()))
 
 
-def _misfit(grid: Grid, line: np.ndarray, widths: np.ndarray) -> str | None:
+def _misfit(grid: Grid, given: Line, widths: np.ndarray) -> str | None:
     """Why a line cannot be the lap of this map, if it cannot."""
+    line = given.points
     if (point := wall_crossing(grid, line)) is not None:
         return f"it runs through a wall or off the map at x = {point[0]:.2f}, y = {point[1]:.2f}"
+    if (
+        given.widths is not None
+        and np.percentile(np.abs(widths / given.widths.clip(0.01) - 1), 75) < 0.2
+    ):
+        return None  # its own widths end at the walls, which spares a large map the search
     across = np.median(widths.sum(axis=1))
     circuit = found_lap(grid, None, as_mapped=False) if across > _OPEN_FLOOR else None
     if circuit is None:

@@ -5,6 +5,7 @@ width, and round a large island.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -33,27 +34,53 @@ class _Trial(NamedTuple):
     ample: float | None  # as `trace_lap` takes it
 
 
-def find_circuit(grid: Grid, start: np.ndarray | None) -> np.ndarray | None:
-    """(N, 2) points of a counter-clockwise lap, through the region at `start` if that is given."""
-    best, room = None, np.empty(0)
-    for _ in range(1 + _MOST_SHORTCUTS):
-        space = FreeSpace(grid)
-        if (chosen := _choose(space, start)) is None:
+class Circuit(NamedTuple):
+    line: np.ndarray  # (N, 2) m
+    space: FreeSpace  # with the walls that close its shortcuts
+    ample: float | None  # as `trace_lap` takes it
+
+
+class Search(NamedTuple):
+    best: Circuit
+    passed_over: list[Circuit]  # by a shortcut, or by a long way that is unlike the road
+    space: FreeSpace  # as mapped
+    rings: list[Ring]  # of that space
+
+
+def find_circuit(grid: Grid, start: np.ndarray | None) -> Search | None:
+    """The lap most like a road, through the region at `start` if that is given."""
+    space = mapped = FreeSpace(grid)
+    rings = all_rings = find_rings(space, start)
+    best, passed_over = None, []
+    for shortcuts in range(1 + _MOST_SHORTCUTS):
+        if (chosen := _choose(space, rings, start)) is None:
             break
         *_, ring, ample = chosen
-        line = trace_lap(space, ring, ample, rough=False)
-        if best is not None and not _is_more_of_the_road(line, space, best, room):
+        lap = Circuit(trace_lap(space, ring, ample, rough=False), space, ample)
+        if best is not None:
+            is_better = _is_more_of_the_road(lap, best)
+            passed_over.append(best if is_better else lap)
+            if not is_better:
+                break
+        best = lap
+        if shortcuts == _MOST_SHORTCUTS or (ends := shortcut(ring)) is None:
             break
-        best, room = line, space.clearance_at(line)
-        if (ends := shortcut(ring)) is None:
-            break
-        grid = _with_wall(space.grid, ends)
-    return best if best is None or loop.signed_area(best) > 0 else best[::-1]
+        space = FreeSpace(with_wall(space.grid, ends))
+        rings = find_rings(space, start)
+    return None if best is None else Search(best, passed_over, mapped, all_rings)
 
 
-def _choose(space: FreeSpace, start: np.ndarray | None) -> _Trial | None:
+def traced_if_a_road(space: FreeSpace, ring: Ring, start: np.ndarray | None) -> Circuit | None:
+    """The lap of a ring, if most of it runs between walls an even distance apart."""
+    chosen = _choose(space, [ring._replace(is_doubtful=True)], start)
+    if chosen is None:
+        return None
+    return Circuit(trace_lap(space, ring, chosen.ample, rough=False), space, chosen.ample)
+
+
+def _choose(space: FreeSpace, rings: list[Ring], start: np.ndarray | None) -> _Trial | None:
     best = None
-    for ring in find_rings(space, start):
+    for ring in rings:
         for trial in _try(space, ring, start):
             if best is None or trial[:2] > best[:2]:
                 best = trial
@@ -67,7 +94,7 @@ def _try(space: FreeSpace, ring: Ring, start: np.ndarray | None) -> Iterator[_Tr
     ample = None
     for handicap in (1.0, 0.7):
         line = trace_lap(space, ring, ample, rough=True)
-        across = _road_widths(space.grid, line)
+        across = road_widths(space.grid, line)
         usual = np.median(across)
         share = np.mean((across < _NO_WALL) & (np.abs(np.log(across / usual)) < _EVEN))
         is_plain = share > _PLAINLY_A_ROAD and usual < 2 * _USUAL_WIDTH
@@ -78,10 +105,10 @@ def _try(space: FreeSpace, ring: Ring, start: np.ndarray | None) -> Iterator[_Tr
         if is_plain or ample:
             return
         shortest = trace_lap(space, ring, PASSING_ROOM, rough=True)
-        ample = 0.45 * float(np.percentile(_road_widths(space.grid, shortest), 30))
+        ample = 0.45 * float(np.percentile(road_widths(space.grid, shortest), 30))
 
 
-def _road_widths(grid: Grid, line: np.ndarray) -> np.ndarray:
+def road_widths(grid: Grid, line: np.ndarray) -> np.ndarray:
     """Metres from wall to wall at places along a line."""
     points = loop.resample(line, loop.steps(line).sum() / 300)
     sides = np.array([loop.normals(points), -loop.normals(points)])
@@ -91,20 +118,21 @@ def _road_widths(grid: Grid, line: np.ndarray) -> np.ndarray:
     return np.where(is_walled, runs.sum(axis=0), _NO_WALL)
 
 
-def _with_wall(grid: Grid, ends: np.ndarray) -> Grid:
+def with_wall(grid: Grid, corners: np.ndarray) -> Grid:
+    """The grid with a wall through the (N, 2) rows and columns of `corners`."""
     occupied = grid.occupied.copy()
-    cells = np.linspace(ends[0], ends[1], 2 * np.ptp(ends, axis=0).max() + 1).round().astype(int)
-    occupied[tuple(cells.T)] = True
+    for first, last in pairwise(corners):
+        cells = np.linspace(first, last, 2 * np.abs(last - first).max() + 1).round().astype(int)
+        occupied[tuple(cells.T)] = True
     return Grid(occupied, grid.resolution, grid.origin)
 
 
-def _is_more_of_the_road(
-    line: np.ndarray, space: FreeSpace, known: np.ndarray, known_room: np.ndarray
-) -> bool:
+def _is_more_of_the_road(lap: Circuit, known: Circuit) -> bool:
     """Whether a lap adds a stretch to a known one that is neither a squeeze nor open floor."""
-    room, usual = space.clearance_at(line), np.median(known_room)
-    added = room[KDTree(known).query(line)[0] > usual]
-    is_longer = len(added) and loop.steps(line).sum() > loop.steps(known).sum()
+    room, known_room = lap.space.clearance_at(lap.line), known.space.clearance_at(known.line)
+    usual = np.median(known_room)
+    added = room[KDTree(known.line).query(lap.line)[0] > usual]
+    is_longer = len(added) and loop.steps(lap.line).sum() > loop.steps(known.line).sum()
     return bool(
         is_longer and room.min() > 0.8 * known_room.min() and np.percentile(added, 90) < 1.5 * usual
     )

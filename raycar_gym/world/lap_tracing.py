@@ -7,11 +7,12 @@ the middle, passes obstacles on their wider side, and has no reason to enter a s
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
 from raycar_gym.world import loop
-from raycar_gym.world.free_space import PASSING_ROOM, FreeSpace, block_max
+from raycar_gym.world.free_space import PASSING_ROOM, FreeSpace, Region, block_max
 from raycar_gym.world.line_fit import SPACING
-from raycar_gym.world.rings import Ring
+from raycar_gym.world.rings import Island, Ring
 
 _AMPLE_ROOM = 1.5  # m; in an open hall the line need not keep further from the walls
 _MANY_CELLS = 250_000
@@ -35,6 +36,29 @@ def trace_lap(space: FreeSpace, ring: Ring, ample: float | None, rough: bool) ->
         block = 1
     cells = _cheapest_lap(clearance, ring.island.shore[0] - ring.region.corner, ample, block)
     return _relax(space, space.to_world(ring.region, *cells))
+
+
+def trace_link(space: FreeSpace, region: Region, one: Island, other: Island) -> np.ndarray:
+    """(N, 2) rows and columns of a way between two islands that keeps clear of other walls."""
+    cells = np.argwhere(region.cells)
+    clearance = space.clearance[region.box][region.cells].astype(float)
+    cost = np.minimum(clearance, 2 * _AMPLE_ROOM) ** -2
+    graph = _two_storey_graph(cells[:, 0], cells[:, 1], cost, np.zeros(len(cells), bool))
+    cells += region.corner
+    shores = KDTree(one.shore), KDTree(other.shore)
+    reach = clearance.min() / space.grid.resolution + 2
+    edge = np.flatnonzero(clearance < clearance.min() + space.grid.resolution)
+    starts, ends = (edge[shore.query(cells[edge])[0] < reach] for shore in shores)
+    costs, previous, _ = dijkstra(
+        graph, directed=False, indices=starts, return_predecessors=True, min_only=True
+    )
+    path = [ends[costs[ends].argmin()]]
+    while previous[path[-1]] >= 0:
+        path.append(previous[path[-1]])
+    first, last = (
+        shore.query(cells[end])[1] for shore, end in zip(shores, (path[-1], path[0]), strict=True)
+    )
+    return np.vstack([other.shore[last], cells[path], one.shore[first]])
 
 
 def _cheapest_lap(

@@ -10,12 +10,13 @@ import numpy as np
 
 from raycar_gym.support.errors import InputError
 from raycar_gym.world import loop
+from raycar_gym.world.grid import Grid
 from raycar_gym.world.map_yaml import MAX_COORDINATE
 from raycar_gym.world.table import Table, read_table, readings
+from raycar_gym.world.waypoints import REVERSAL, fill_gap, gap_is_a_straight, has_gap, lap_rows
 
 MAX_LAP = 30_000.0  # m
 MAX_WIDTH = 100.0  # m to either side
-_SAME_LANE = 0.4  # m; a line that passes this near its start, the same way, has done a lap
 
 _SIDES = {
     f"{before}{side}{after}": side
@@ -56,32 +57,21 @@ class Line(NamedTuple):
     named: bool  # whether a header said which column is which
 
 
-def read_line(path: Path) -> Line:
+def read_line(path: Path, grid: Grid | None = None) -> Line:
+    """One lap of a CSV. Its map, if given, helps to tell a closing straight from a missing part."""
     table = read_table(path)
     named = _named_columns(table)
     columns = named or _unnamed_columns(table)
     points = np.column_stack([columns["x"], columns["y"]])
     if np.abs(points).max() > MAX_COORDINATE:
         raise InputError(f"{path} has points past the limit of {MAX_COORDINATE:,.0f} m from 0, 0.")
-    distinct = loop.steps(points[::-1])[::-1] > 1e-6  # from the point before
-    distinct[0] = True
-    while distinct.sum() > 1 and math.dist(points[distinct][-1], points[0]) < 1e-3:
-        distinct[np.flatnonzero(distinct)[-1]] = False
-    distinct[np.flatnonzero(distinct)[_one_lap(points[distinct]) :]] = False
-    columns = {role: values[distinct] for role, values in columns.items()}
-    _check_lap(points[distinct], path)
-    return Line(points[distinct], _widths(columns, path), _profile(columns, path), bool(named))
-
-
-def _one_lap(points: np.ndarray) -> int:
-    """How many points make the first lap, since a line logged while driving runs on past it."""
-    along = loop.stations(points)[:-1]
-    ahead = points[min(int(np.searchsorted(along, _SAME_LANE)), len(points) - 1)] - points[0]
-    offsets = (points - points[0]) @ (1, 1j) * np.exp(-1j * np.arctan2(ahead[1], ahead[0]))
-    step = np.diff(offsets)
-    crosses = (offsets.real[:-1] < 0) & (offsets.real[1:] >= 0) & (abs(step.imag) < step.real / 2)
-    at_start = crosses & (abs(offsets.imag[1:]) < _SAME_LANE) & (along[1:] > 8 * _SAME_LANE)
-    return int(at_start.argmax()) + 1 if at_start.any() else len(points)
+    rows = lap_rows(points)
+    points, columns = points[rows], {role: values[rows] for role, values in columns.items()}
+    _check_lap(points, grid, path)
+    if has_gap(points):
+        columns = {role: fill_gap(points, values) for role, values in columns.items()}
+        points = np.column_stack([columns["x"], columns["y"]])
+    return Line(points, _widths(columns, path), _profile(columns, path), bool(named))
 
 
 def _role(name: str) -> tuple[str | None, float]:
@@ -160,7 +150,7 @@ def _look_like_widths(right: np.ndarray, left: np.ndarray) -> bool:
     return bool(typical.max() < 2 * typical.min() and (jumps < 1.5 * typical).all())
 
 
-def _check_lap(points: np.ndarray, path: Path) -> None:
+def _check_lap(points: np.ndarray, grid: Grid | None, path: Path) -> None:
     if len(points) < 4:
         raise InputError(f"{path} has {len(points)} distinct points; a lap needs at least 4.")
     steps = loop.steps(points)
@@ -169,12 +159,12 @@ def _check_lap(points: np.ndarray, path: Path) -> None:
             f"The line in {path} is {steps.sum():,.1f} m long, outside the limits of 2 to "
             f"{MAX_LAP:,.0f} m. Are its x and y in metres, and in driving order?"
         )
-    if steps[-1] > max(3 * steps[:-1].max(), 0.02 * steps.sum()):
+    if has_gap(points) and not gap_is_a_straight(points, grid):
         raise InputError(
-            f"The line in {path} does not close: it ends {steps[-1]:.1f} m from its start. "
-            "Is the file cut short?"
+            f"The line in {path} does not close: it ends {steps[-1]:.1f} m from its start, "
+            "and no clear straight leads there. Is the file cut short?"
         )
-    doubling_back = np.abs(loop.turns(points)) > 2.6
+    doubling_back = np.abs(loop.turns(points)) > REVERSAL
     if steps[doubling_back].sum() > 0.05 * steps.sum():
         raise InputError(
             f"The line in {path} doubles back on itself. Are the points in driving order, "

@@ -54,6 +54,10 @@ def load_track(spec: TrackSpec, centerline: PathLike | None = None, **options: A
         raise InputError(f"start should be (x, y) or (x, y, yaw), not {settings.start}.")
     if settings.free_roam and settings.centerline:
         raise InputError("free_roam has no lap, so it takes no centerline.")
+    if settings.lap and (settings.free_roam or settings.centerline not in (None, "find")):
+        raise InputError(
+            "lap chooses among the laps found on a map, so it takes no CSV or free_roam."
+        )
     source = _resolve(spec)
     if isinstance(source, Path) and source.suffix.lower() not in LINE_SUFFIXES:
         return _set_route(track_from_map(source, settings), settings)

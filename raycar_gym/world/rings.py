@@ -66,7 +66,7 @@ def shortcut(ring: Ring) -> np.ndarray | None:
 
 def _rings_of(space: FreeSpace, region: Region, on_page: bool) -> Iterator[Ring]:
     span = np.hypot(*region.cells.shape) * space.grid.resolution
-    islands = _islands(space, region) if span > _SMALLEST_ISLAND else []
+    islands = islands_of(space, region, _MOST_ISLANDS) if span > _SMALLEST_ISLAND else []
     for island in islands:
         is_doubtful = on_page or island.size < _SMALLEST_SHARE * span
         if island.size >= (_LARGEST_FURNITURE if is_doubtful else _SMALLEST_ISLAND):
@@ -81,14 +81,14 @@ def _stands_beside(other: Island, island: Island) -> bool:
     return bool(other.size >= _PEER * island.size and shared.clip(0).prod() < smaller / 2)
 
 
-def _islands(space: FreeSpace, region: Region) -> list[Island]:
+def islands_of(space: FreeSpace, region: Region, most: int) -> list[Island]:
     """The largest few that a region runs round."""
     labels, _ = ndimage.label(np.pad(~region.cells, 1, constant_values=True), np.ones((3, 3)))
     labels = labels[1:-1, 1:-1]
     boxes = list(enumerate(ndimage.find_objects(labels), start=1))[1:]  # the first is all around
     boxes.sort(key=lambda item: -np.hypot(*labels[item[1]].shape))
     islands = []
-    for label, box in boxes[:_MOST_ISLANDS]:
+    for label, box in boxes[:most]:
         blocked = (labels[box] == label) & space.grid.occupied[region.box][box]
         shore = np.argwhere(blocked & ~ndimage.minimum_filter(blocked, 3, mode="constant"))
         if len(shore):

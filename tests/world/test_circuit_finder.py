@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 from scipy.spatial import KDTree
 
 from raycar_gym import InputError, Notice, generate_track, load_map, load_track, save_track
@@ -106,6 +107,23 @@ def test_the_edge_of_the_image_is_a_wall_where_the_road_runs_off_it(write_map):
     assert track.length == pytest.approx(4 * 6.4 + 2 * np.pi * 0.9, rel=0.03)
     assert track.grid.occupied[0].all() and not track.grid.occupied[1].all()
     assert not load_track(path, as_mapped=True).grid.occupied[0].all()
+
+
+@pytest.mark.parametrize("turns", range(4))
+def test_even_a_short_stretch_off_the_image_is_walled(write_map, turns):
+    x, y = np.meshgrid(np.arange(0.025, 40, 0.05), np.arange(0.025, 10, 0.05))
+    line = shapely.LinearRing([(2, 2), (30, 2), (37, 9.04), (2, 6)])
+    free = shapely.contains_xy(line.buffer(1), x, y)
+    assert 0.5 < free[-1].sum() * 0.05 < 1.2
+    with pytest.warns(Notice, match="runs off the image"):
+        track = load_track(write_map(np.rot90(free, turns)))
+    assert np.rot90(track.grid.occupied, -turns)[-1].all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_edge_behind_the_fence_stays_open(write_map, radius):
+    free = (np.abs(np.abs(radius - 4) - 1) > 0.04)[30:-30, 30:-30]
+    assert not load_track(write_map(free)).grid.occupied[0].any()
 
 
 def test_the_lap_passes_a_shortcut_but_takes_no_squeeze_or_open_floor(write_map, ring, radius):
