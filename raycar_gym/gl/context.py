@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 import threading
@@ -10,13 +11,15 @@ from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from raycar_gym.gl.unthreaded import THREADS_VARIABLE, UnthreadedBackend
+from raycar_gym.gl.egl import THREADS_VARIABLE, EglBackend, device_backend, unthreaded_backend
 from raycar_gym.support.errors import UnavailableError
 
 if TYPE_CHECKING:
     import moderngl
 
 BASELINE = 330  # All drawing keeps to OpenGL 3.3, because macOS stops at 4.1.
+# NVIDIA gives exactly the version asked for, and compute shaders need 4.3.
+_VERSIONS = 430, BASELINE
 
 _INSTALL = (
     "Install EGL and a driver. Debian or Ubuntu: `sudo apt-get install libegl1 libgl1-mesa-dri`. "
@@ -29,57 +32,89 @@ _FORKED = (
 )
 
 
+class _Turn:
+    """The right to use OpenGL, which one thread has at a time. Blocks may nest.
+
+    The garbage collector waits meanwhile. It could finalise another library's objects, which would
+    then delete ours of the same number, or release our context.
+    """
+
+    def __init__(self) -> None:
+        self.has_started = False  # whether this process or an ancestor has made a context
+        self.is_forked = False
+        self._lock = threading.RLock()
+        self._was_collecting: list[bool] = []
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._after_fork)
+
+    def take(self) -> None:
+        if self.is_forked:
+            raise UnavailableError(_FORKED)
+        self._lock.acquire()
+        self._was_collecting.append(gc.isenabled())
+        gc.disable()
+
+    def give_up(self) -> None:
+        if self._was_collecting.pop():
+            gc.enable()
+        self._lock.release()
+
+    def _after_fork(self) -> None:
+        if any(self._was_collecting):
+            gc.enable()
+        self.is_forked, self._lock, self._was_collecting = self.has_started, threading.RLock(), []
+
+
+_turn = _Turn()
+
+
 class SharedContext:
     """Lends the context to one thread at a time: `with context() as gl: ...`. Blocks may nest.
 
     Everything in the process shares it, so bind the framebuffer, textures and flags that a draw
     needs before each draw. An object that nothing refers to is released after the next block.
+    On Linux a block ends by restoring the context that was current before it, or none.
     """
 
     def __init__(self, create: Callable[[], moderngl.Context]) -> None:
         self._gl: moderngl.Context | None = None
-        self._lock = threading.RLock()
         self._depth = 0
-        self._forked = False
         self._create = create
-        if hasattr(os, "register_at_fork"):
-            os.register_at_fork(after_in_child=self._after_fork)
 
     def __enter__(self) -> moderngl.Context:
-        if self._forked:
-            raise UnavailableError(_FORKED)
-        self._lock.acquire()
+        _turn.take()
         try:
             if self._gl is None:
                 self._gl = self._create()
                 self._gl.gc_mode = "context_gc"
-            if self._depth == 0:
+                _turn.has_started = True
+            # glcontext, which serves other systems, remembers only one displaced context.
+            if self._depth == 0 or sys.platform == "linux":
                 self._gl.__enter__()
         except BaseException:
-            self._lock.release()
+            _turn.give_up()
             raise
         self._depth += 1
         return self._gl
 
     def __exit__(self, *exception: Any) -> None:
+        assert self._gl is not None
         self._depth -= 1
         try:
-            if self._depth == 0 and self._gl is not None:
-                if self._gl.objects:
-                    self._gl.gc()
-                self._gl.__exit__(None, None, None)
+            if self._depth == 0 and self._gl.objects:
+                self._gl.gc()
         finally:
-            self._lock.release()
+            try:
+                if self._depth == 0 or sys.platform == "linux":
+                    self._gl.__exit__(None, None, None)
+            finally:
+                _turn.give_up()
 
     def collect(self) -> None:
-        """Release unreferenced objects now. Safe in a forked child, where it does nothing."""
-        if self._gl is not None and not self._forked:
-            with self:
+        """Release unreferenced objects now. It does nothing if the context is forked or lost."""
+        if self._gl is not None:
+            with suppress(UnavailableError), self:
                 pass
-
-    def _after_fork(self) -> None:
-        self._forked = self._gl is not None or self._forked
-        self._lock = threading.RLock()
 
 
 def context() -> SharedContext:
@@ -87,12 +122,13 @@ def context() -> SharedContext:
     return _shared
 
 
+@cache
 def small_draw_context() -> SharedContext:
-    """This thread's best context for draws of a few pixels. Never nest it with `context()`.
-
-    It is the process's context, except for the main thread on llvmpipe, which has a quicker one.
-    """
-    return _unthreaded if _in_main_thread() and _has_unthreaded() else _shared
+    """The best context for draws of a few pixels: the process's, or on llvmpipe a quicker one."""
+    if sys.platform == "linux" and "llvmpipe" in renderer() and THREADS_VARIABLE not in os.environ:
+        with suppress(OSError), _unthreaded:
+            return _unthreaded
+    return _shared
 
 
 def renderer() -> str:
@@ -116,42 +152,47 @@ def require_version(needed: int, feature: str, instead: str) -> None:
         )
 
 
-def _in_main_thread() -> bool:
-    return threading.current_thread() is threading.main_thread()
-
-
 def _dotted(code: int) -> str:
     return f"{code // 100}.{code // 10 % 10}"
 
 
 def _create() -> moderngl.Context:
-    import moderngl
-
-    linux = sys.platform == "linux"
-    # EGL hands out every OpenGL function itself, so libGL and its X11 libraries are not needed.
-    egl: dict[str, Any] = {"backend": "egl", "libegl": "libEGL.so.1", "libgl": "libEGL.so.1"}
+    is_linux = sys.platform == "linux"
     try:
-        return moderngl.create_context(BASELINE, standalone=True, **(egl if linux else {}))
-    except Exception as error:  # glcontext raises plain Exception
-        remedy = _INSTALL if linux else "Update the graphics driver."
+        return _through_egl(device_backend(_VERSIONS)) if is_linux else _through_glcontext()
+    except OSError as error:
+        remedy = _INSTALL if is_linux else "Update the graphics driver."
         raise UnavailableError(
             f"Could not start OpenGL {_dotted(BASELINE)} ({error}). {remedy}"
         ) from error
 
 
-def _create_unthreaded() -> moderngl.Context:
+def _through_egl(backend: EglBackend) -> moderngl.Context:
+    with backend:
+        return _moderngl_context(BASELINE, context=backend)
+
+
+def _through_glcontext() -> moderngl.Context:
+    for wanted in _VERSIONS:
+        try:
+            return _moderngl_context(wanted)
+        except Exception as error:  # glcontext raises plain Exception
+            failure = error
+    raise OSError(str(failure)) from failure
+
+
+def _moderngl_context(wanted: int, **settings: Any) -> moderngl.Context:
     import moderngl
 
-    backend: dict[str, Any] = {"context": UnthreadedBackend()}
-    return moderngl.create_context(BASELINE, standalone=True, **backend)
+    # The newest context becomes what `moderngl.get_context()` gives to every other user of it.
+    store = getattr(moderngl, "_store", None)
+    default = getattr(store, "default_context", None)
+    try:
+        return moderngl.create_context(wanted, standalone=True, **settings)
+    finally:
+        if store is not None:
+            store.default_context = default
 
 
-_shared, _unthreaded = SharedContext(_create), SharedContext(_create_unthreaded)
-
-
-@cache
-def _has_unthreaded() -> bool:
-    if sys.platform == "linux" and "llvmpipe" in renderer() and THREADS_VARIABLE not in os.environ:
-        with suppress(OSError), _unthreaded:
-            return True
-    return False
+_shared = SharedContext(_create)
+_unthreaded = SharedContext(lambda: _through_egl(unthreaded_backend(_VERSIONS)))

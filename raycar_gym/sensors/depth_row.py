@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from raycar_gym.gl.context import SharedContext, small_draw_context
+from raycar_gym.gl.context import small_draw_context
 from raycar_gym.gl.row_pieces import (
     QUAD_FIELDS,
     Columns,
@@ -90,12 +90,12 @@ class DepthRow:
         self._tall_pieces = bind(tall_pieces, *fixed, more=(np.zeros(1, VIEW), self._quads))
         self._pixels = np.empty((0, len(self.angles), 2), np.float32)
         self._ranges = self._pixels[..., 0]
-        self._targets: dict[SharedContext, RowTarget] = {}
-        self._add_target(small_draw_context())
+        with small_draw_context() as gl:
+            self._target: RowTarget | None = RowTarget(gl, self._columns, self.settings.bits)
 
     def scan(self, views: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """(N,) VIEW records -> (N, B) float32 metres along each pixel's ray."""
-        if not self._targets:
+        if self._target is None:
             raise InputError("This depth row is closed.")
         views = checked_views(views, self.scene)
         shape = len(views), len(self.angles)
@@ -106,10 +106,8 @@ class DepthRow:
         if len(self._pixels) != len(views):
             self._pixels = np.empty((*shape, 2), np.float32)
             self._ranges = self._pixels[..., 0]
-        context = small_draw_context()
-        target = self._targets.get(context) or self._add_target(context)
-        with context:
-            self._draw(target, views, self._pixels)
+        with small_draw_context():
+            self._draw(self._target, views, self._pixels)
         out[...] = self._ranges
         return out
 
@@ -119,13 +117,8 @@ class DepthRow:
         return self._pixels[..., 1].astype(np.int32)
 
     def close(self) -> None:
-        self._targets = {}
+        self._target = None
         small_draw_context().collect()
-
-    def _add_target(self, context: SharedContext) -> RowTarget:
-        with context as gl:
-            self._targets[context] = RowTarget(gl, self._columns, self.settings.bits)
-        return self._targets[context]
 
     def _draw(self, target: RowTarget, views: np.ndarray, pixels: np.ndarray) -> None:
         if len(views) > target.max_rows:

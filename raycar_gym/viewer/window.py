@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from raycar_gym.gl.binding import SeparateBinding
 from raycar_gym.support.errors import UnavailableError, require
 
 _UNSEEN_DRIVERS = ("offscreen", "dummy")  # what SDL falls back on when there is no display
@@ -19,7 +20,7 @@ def check_display() -> Any:
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")  # or SDL would swallow SIGTERM
     if sys.platform == "linux" and "DISPLAY" in os.environ:
-        # Or SDL would draw through an OpenGL context of its own, which ours would displace.
+        # Or SDL would draw through an OpenGL context of its own, which costs a switch each time.
         os.environ.setdefault("SDL_FRAMEBUFFER_ACCELERATION", "0")
     pygame = require("pygame", "viewer")
     try:
@@ -46,7 +47,9 @@ class Window:
         self, title: str, size: tuple[int, int], rate: float, held: set[str] | None = None
     ) -> None:
         self._pygame = check_display()
-        self._window = self._pygame.Window(title, size, resizable=True)
+        self._sdl = SeparateBinding()  # SDL may draw through OpenGL, as it does on Wayland
+        with self._sdl:
+            self._window = self._pygame.Window(title, size, resizable=True)
         self.is_open, self._period = True, 1 / rate
         self._due = self._shown = time.monotonic()
         self._held = set() if held is None else held
@@ -60,14 +63,8 @@ class Window:
 
     def show(self, frame: np.ndarray) -> None:
         """Show a (height, width, 3) picture, as large as fits."""
-        pygame, screen = self._pygame, self._window.get_surface()
-        picture = pygame.image.frombuffer(frame, frame.shape[1::-1], "RGB")
-        place = picture.get_rect().fit(screen.get_rect())
-        if place.size != picture.get_size():
-            picture = pygame.transform.smoothscale(picture, place.size)
-        screen.fill("black")
-        screen.blit(picture, place)
-        self._window.flip()
+        with self._sdl:
+            self._draw(frame)
         self._shown = time.monotonic()
 
     def wait(self) -> None:
@@ -85,11 +82,24 @@ class Window:
     def close(self) -> None:
         if self.is_open:
             self.is_open = False
-            self._window.destroy()
+            with self._sdl:
+                self._window.destroy()
+
+    def _draw(self, frame: np.ndarray) -> None:
+        pygame, screen = self._pygame, self._window.get_surface()
+        picture = pygame.image.frombuffer(frame, frame.shape[1::-1], "RGB")
+        place = picture.get_rect().fit(screen.get_rect())
+        if place.size != picture.get_size():
+            picture = pygame.transform.smoothscale(picture, place.size)
+        screen.fill("black")
+        screen.blit(picture, place)
+        self._window.flip()
 
     def _read_events(self) -> None:
         pygame = self._pygame
-        for event in pygame.event.get():
+        with self._sdl:
+            events = pygame.event.get()
+        for event in events:
             if event.type == pygame.WINDOWCLOSE and event.window is self._window:
                 self.close()
             elif event.type == pygame.WINDOWCLOSE and event.window is not None:
