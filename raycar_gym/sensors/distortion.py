@@ -1,4 +1,4 @@
-"""OpenCV's two lens models: from rays in the optical frame to the plane z = 1, and back."""
+"""OpenCV's and Kalibr's lens models: from rays in the optical frame to the sensor, and back."""
 
 from functools import cached_property
 
@@ -9,6 +9,7 @@ from raycar_gym.support.errors import InputError
 
 _TABLE_SIZE = 4096
 _NEWTON_STEPS = 30
+_AZIMUTHS = 90  # directions in which a fold is looked for
 _TOLERANCE = 1e-10  # in focal lengths
 
 
@@ -20,7 +21,7 @@ class Distortion:
     """
 
     terms: tuple[int, ...]  # how many coefficients it may be given
-    widest: float  # rad from the axis
+    widest = np.pi - 1e-6  # rad from the axis
 
     def __init__(self, coefficients: np.ndarray) -> None:
         if len(coefficients) not in (0, *self.terms):
@@ -37,7 +38,16 @@ class Distortion:
     def undistort(self, points: np.ndarray) -> np.ndarray:
         """(N,) points on the sensor -> (N, 3) unit rays; NaN where none lands before a fold."""
         _, radii, bent_radii = self._radial_table
-        flat = np.interp(abs(points), bent_radii, radii) * np.exp(1j * np.angle(points))
+        guesses = np.interp(abs(points), bent_radii, radii) * np.exp(1j * np.angle(points))
+        flat = self._unbend(points, guesses)
+        # Beside a fold the guess may lie on its far side, so try again from further in.
+        lost = np.isnan(flat) & (abs(points) < 1.25 * bent_radii[-1])
+        flat[lost] = self._unbend(points[lost], 0.75 * guesses[lost])
+        return self._lift(flat)
+
+    def _unbend(self, points: np.ndarray, guesses: np.ndarray) -> np.ndarray:
+        """Newton's method. NaN where it fails, or ends past a fold."""
+        flat, furthest = guesses.copy(), self._radial_table[1][-1]
         unsettled = np.arange(len(points))
         for _ in range(_NEWTON_STEPS):
             miss = self._bend(flat[unsettled]) - points[unsettled]
@@ -49,8 +59,8 @@ class Distortion:
             step = _cross(miss, along_y) + 1j * _cross(along_x, miss)
             flat[unsettled] -= step / _cross(along_x, along_y)
         flat[unsettled] = np.nan
-        flat[(abs(flat) > radii[-1]) | (_cross(*self._slopes(flat)) <= 0)] = np.nan
-        return self._lift(flat)
+        flat[(abs(flat) > furthest) | (_cross(*self._slopes(flat)) <= 0)] = np.nan
+        return flat
 
     @property
     def reach(self) -> float:
@@ -58,12 +68,20 @@ class Distortion:
         return float(self._radial_table[0][-1])
 
     @cached_property
+    def fold_angle(self) -> float:
+        """Radians from the axis to the nearest fold. Tangential terms bring it within `reach`."""
+        angles, radii, _ = self._radial_table
+        rings = radii[:, None] * np.exp(2j * np.pi * np.arange(_AZIMUTHS) / _AZIMUTHS)
+        is_unfolded = (_cross(*self._slopes(rings)) > 0).all(axis=1)
+        return float(angles[int(np.cumprod(is_unfolded[1:]).sum())])
+
+    @cached_property
     def _radial_table(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Angles from the axis with their flat and bent radii, for as long as those grow."""
         angles = np.linspace(0, self.widest, _TABLE_SIZE)
         radii = self._flatten(np.column_stack([np.sin(angles), 0 * angles, np.cos(angles)])).real
         bent_radii = radii * self._radial_gain(radii**2)
-        count = 1 + int(np.cumprod(np.diff(bent_radii) > 0).sum())
+        count = 1 + int(np.cumprod((np.diff(radii) > 0) & (np.diff(bent_radii) > 0)).sum())
         return angles[:count], radii[:count], bent_radii[:count]
 
     def _slopes(self, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,7 +92,7 @@ class Distortion:
         return flat * self._radial_gain(flat.real**2 + flat.imag**2)
 
     def _radial_gain(self, radius_squared: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
+        return np.ones_like(radius_squared)
 
     def _flatten(self, rays: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -115,18 +133,16 @@ class BrownConrady(Distortion):
         return polyval(radius_squared, above) / polyval(radius_squared, below)
 
     def _flatten(self, rays: np.ndarray) -> np.ndarray:
-        return (rays[..., 0] + 1j * rays[..., 1]) / np.where(rays[..., 2] > 0, rays[..., 2], np.nan)
+        return _divide(rays, rays[..., 2])
 
     def _lift(self, flat: np.ndarray) -> np.ndarray:
-        rays = np.column_stack([flat.real, flat.imag, np.ones(len(flat))])
-        return rays / np.linalg.norm(rays, axis=1, keepdims=True)
+        return _unit_rays(flat, np.ones(len(flat)))
 
 
 class KannalaBrandt(Distortion):
     """k1 k2 k3 k4 of a fisheye, whose image radius is a polynomial in the angle from the axis."""
 
     terms = (4,)
-    widest = np.pi - 1e-6
 
     def _radial_gain(self, radius_squared: np.ndarray) -> np.ndarray:
         return polyval(radius_squared, [1, *self.k])
@@ -140,7 +156,122 @@ class KannalaBrandt(Distortion):
         return np.column_stack([sideways.real, sideways.imag, np.cos(abs(flat))])
 
 
-MODELS = {"brown_conrady": BrownConrady, "kannala_brandt": KannalaBrandt}
+class FieldOfView(Distortion):
+    """w, in radians (Devernay and Faugeras, 2001)."""
+
+    terms = (1,)
+
+    def __init__(self, coefficients: np.ndarray) -> None:
+        super().__init__(coefficients)
+        self._w = max(_within("w", abs(self.k[0]), 0, np.pi), 1e-6)  # 0 is a pinhole
+        self._stretch = 2 * np.tan(self._w / 2)
+
+    def _flatten(self, rays: np.ndarray) -> np.ndarray:
+        sideways = rays[..., 0] + 1j * rays[..., 1]
+        radius = np.arctan2(self._stretch * abs(sideways), rays[..., 2]) / self._w
+        return radius * np.exp(1j * np.angle(sideways))
+
+    def _lift(self, flat: np.ndarray) -> np.ndarray:
+        angle = abs(flat) * self._w
+        return _unit_rays(flat * np.sinc(angle / np.pi) * self._w / self._stretch, np.cos(angle))
+
+
+class Unified(Distortion):
+    """xi [k1 k2 p1 p2]: a pinhole that views the unit sphere from xi behind its centre.
+
+    Mei and Rives, 2007.
+    """
+
+    terms = (1, 5)
+
+    def __init__(self, coefficients: np.ndarray) -> None:
+        super().__init__(coefficients)
+        self._xi, self._pinhole = _within("xi", self.k[0], 0, np.inf), BrownConrady(self.k[1:])
+
+    def _bend(self, flat: np.ndarray) -> np.ndarray:
+        return self._pinhole._bend(flat)
+
+    def _radial_gain(self, radius_squared: np.ndarray) -> np.ndarray:
+        return self._pinhole._radial_gain(radius_squared)
+
+    def _flatten(self, rays: np.ndarray) -> np.ndarray:
+        return self._pinhole._flatten(_step_back(rays, self._xi))
+
+    def _lift(self, flat: np.ndarray) -> np.ndarray:
+        return _step_forward(self._pinhole._lift(flat), self._xi)
+
+
+class ExtendedUnified(Distortion):
+    """alpha beta: the unified model on an ellipsoid (Khomutenko, Garcia and Martinet, 2016)."""
+
+    terms = (2,)
+
+    def __init__(self, coefficients: np.ndarray) -> None:
+        super().__init__(coefficients)
+        self._alpha = _within("alpha", self.k[0], 0, 1)
+        self._beta = _within("beta", self.k[1], 0, np.inf)
+
+    def _flatten(self, rays: np.ndarray) -> np.ndarray:
+        distance = np.sqrt(rays**2 @ (self._beta, self._beta, 1))
+        return _divide(rays, self._alpha * distance + (1 - self._alpha) * rays[..., 2])
+
+    def _lift(self, flat: np.ndarray) -> np.ndarray:
+        alpha, spread = self._alpha, self._beta * abs(flat) ** 2
+        below = alpha * np.sqrt(1 - (2 * alpha - 1) * spread) + 1 - alpha
+        return _unit_rays(flat, (1 - alpha**2 * spread) / below)
+
+
+class DoubleSphere(Distortion):
+    """xi alpha: two unit spheres, xi apart (Usenko, Demmel and Cremers, 2018)."""
+
+    terms = (2,)
+
+    def __init__(self, coefficients: np.ndarray) -> None:
+        super().__init__(coefficients)
+        self._xi = _within("xi", self.k[0], -1, np.inf)
+        self._second = ExtendedUnified(np.array([self.k[1], 1]))
+
+    def _flatten(self, rays: np.ndarray) -> np.ndarray:
+        return self._second._flatten(_step_back(rays, self._xi))
+
+    def _lift(self, flat: np.ndarray) -> np.ndarray:
+        return _step_forward(self._second._lift(flat), self._xi)
+
+
+MODELS: dict[str, type[Distortion]] = {
+    "brown_conrady": BrownConrady,
+    "kannala_brandt": KannalaBrandt,
+    "fov": FieldOfView,
+    "unified": Unified,
+    "extended_unified": ExtendedUnified,
+    "double_sphere": DoubleSphere,
+}
+
+
+def _within(name: str, value: float, least: float, most: float) -> float:
+    if not least <= value <= most:
+        raise InputError(f"This lens's {name} must lie within [{least:g}, {most:g}], not {value}.")
+    return value
+
+
+def _divide(rays: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    return (rays[..., 0] + 1j * rays[..., 1]) / np.where(depth > 0, depth, np.nan)
+
+
+def _unit_rays(sideways: np.ndarray, forward: np.ndarray) -> np.ndarray:
+    rays = np.column_stack([sideways.real, sideways.imag, forward])
+    return rays / np.linalg.norm(rays, axis=1, keepdims=True)
+
+
+def _step_back(rays: np.ndarray, distance: float) -> np.ndarray:
+    """Where rays meet the unit sphere, as seen from `distance` behind its centre."""
+    return rays / np.linalg.norm(rays, axis=-1, keepdims=True) + (0, 0, distance)
+
+
+def _step_forward(rays: np.ndarray, distance: float) -> np.ndarray:
+    """The inverse of `_step_back`, for (N, 3) unit rays."""
+    along = distance * rays[:, 2:]
+    return rays * (along + np.sqrt(along**2 + 1 - distance**2)) - (0, 0, distance)
 
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -17,6 +17,13 @@ MAX_SIDE = 16384  # pixels
 _CHECKED_PER_SIDE = 49  # pixels at which a new lens is searched for folds
 
 
+class FoldError(InputError):
+    """Distortion that folds the picture over itself."""
+
+    field = 0.0  # rad: the widest that is free of folds
+    covered = 0.0  # the share of the picture within that field
+
+
 class Lens:
     """A camera's intrinsics, with OpenCV's conventions.
 
@@ -25,10 +32,11 @@ class Lens:
 
     Args:
         K: [[fx, skew, cx], [0, fy, cy], [0, 0, 1]] in pixels.
-        distortion: 4, 5, 8, 12 or 14 coefficients for "brown_conrady", 4 for "kannala_brandt",
-            or none.
+        distortion: The model's coefficients, or none.
         size: Width and height in pixels.
-        model: "brown_conrady" or "kannala_brandt".
+        model: "brown_conrady" (4, 5, 8, 12 or 14 coefficients), "kannala_brandt" (4), "fov" (w),
+            "unified" (xi [k1 k2 p1 p2]), "extended_unified" (alpha beta) or "double_sphere"
+            (xi alpha).
         field: The full angle in radians of the lens's image circle, if it does not cover the
             picture. A fisheye's otherwise ends where its polynomial turns back behind the camera.
 
@@ -85,10 +93,16 @@ class Lens:
     def project(self, points: ArrayLike) -> np.ndarray:
         """(..., 3) points in the optical frame -> (..., 2) pixels.
 
-        Only a fisheye projects what is not in front of it: otherwise that gives NaN.
+        Only a fisheye projects what is not in front of it: otherwise that gives NaN. So does a
+        point past the fold of a lens that has a `field`.
         """
+        points = _rows("points", points, 3)
         with np.errstate(all="ignore"):
-            spots = self._model.distort(_rows("points", points, 3))
+            spots = self._model.distort(points)
+            if self.field is not None:
+                limit = np.cos(max(self.field / 2, self._model.fold_angle))
+                is_past = points[..., 2] < limit * np.linalg.norm(points, axis=-1)
+                spots = np.where(is_past, complex(np.nan, np.nan), spots)
             return np.stack([spots.real, spots.imag], axis=-1) @ self.K[:2, :2].T + self.K[:2, 2]
 
     def unproject(self, pixels: ArrayLike) -> np.ndarray:
@@ -121,19 +135,27 @@ class Lens:
         if self.field is not None:
             folds = self.field / 2 > reach and self._leaves_gaps()
         else:
-            is_circular = self.model == "kannala_brandt" and reach >= np.pi / 2
+            is_circular = self.model != "brown_conrady" and reach >= np.pi / 2
             folds = not is_circular and self._leaves_gaps()
-        if folds:
-            raise InputError(
-                f"The distortion coefficients {self.distortion.tolist()} fold the picture over "
-                f"itself before its edge. Check their order, the model ({self.model}) and that K "
-                f"is for {self.size[0]} x {self.size[1]} pixels. If the lens's image circle does "
-                f"not reach the corners, give its full angle as `field`."
-            )
+        if not folds:
+            return
+        field = float(np.floor(2000 * self._model.fold_angle) / 1000)
+        error = FoldError(
+            f"The distortion coefficients {self.distortion.tolist()} fold the picture over itself "
+            f"before its edge, {np.degrees(field / 2):.1f} degrees from the axis. Check their "
+            f"order, the model ({self.model}) and that K is for {self.size[0]} x {self.size[1]} "
+            f"pixels. If they are right, give field={field} or less, to end the lens there."
+        )
+        error.field = field
+        error.covered = float(np.mean(self._sampled_rays()[..., 2] >= np.cos(field / 2)))
+        raise error
 
     def _leaves_gaps(self) -> bool:
+        return bool(np.isnan(self._sampled_rays()).any())
+
+    def _sampled_rays(self) -> np.ndarray:
         sides = [np.linspace(0, side - 1, _CHECKED_PER_SIDE) for side in self.size]
-        return bool(np.isnan(self.unproject(np.stack(np.meshgrid(*sides), axis=-1))).any())
+        return self.unproject(np.stack(np.meshgrid(*sides), axis=-1))
 
 
 def _numbers(name: str, values: ArrayLike) -> np.ndarray:

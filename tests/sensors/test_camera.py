@@ -68,6 +68,26 @@ def test_a_lens_never_blends_depth_or_ids(make_room, make_body):
     np.testing.assert_allclose(z[ids == bodies.WALL_ID], 5, rtol=0.01)
 
 
+@pytest.mark.parametrize(
+    "optics",
+    [
+        {"distortion": (-1 / 3, 0, 0, 0), "field": 1.569},  # which ends at its fold
+        {"distortion": (-0.2, 0.7), "model": "double_sphere"},
+        {"distortion": (1.7, -0.1, 0.1, 0, 0), "model": "unified"},
+    ],
+    ids=str,
+)
+def test_each_pixel_of_a_lenss_field_shows_its_ray_and_the_rest_nothing(make_room, optics):
+    lens = Lens([(64, 0, 99.5), (0, 64, 49.5), (0, 0, 1)], size=(200, 100), **optics)
+    colour, depth, ids = first(
+        camera(Scene.of(make_room()), lens=lens, pitch=np.pi / 2).render(CENTRE)
+    )
+    downward = lens.pixel_rays()[..., 2]
+    outside, floor = np.isnan(downward), downward > 0.4
+    assert outside.any() and not colour[outside].any() and not ids[outside].any()
+    np.testing.assert_allclose(depth[floor], 0.2 / downward[floor], rtol=0.03)
+
+
 def test_the_mount_moves_and_turns_with_the_chassis(make_room, make_body):
     chassis = Rotation.from_euler("ZYX", (0.7, -0.1, 0.2))
     mount = Rotation.from_euler("ZYX", (0.5, -0.3, 0.9))

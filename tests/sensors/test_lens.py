@@ -60,6 +60,47 @@ def test_unproject_undoes_project_up_to_the_corners(seed, fisheye):
     np.testing.assert_allclose(lens.project(3 * rays), pixels, atol=1e-6)
 
 
+def field_of_view(x, y, z, w):
+    return np.hypot(x, y) * w / np.arctan2(2 * np.tan(w / 2) * np.hypot(x, y), z)
+
+
+def extended_unified(x, y, z, alpha, beta):
+    return alpha * np.sqrt(beta * (x * x + y * y) + z * z) + (1 - alpha) * z
+
+
+def double_sphere(x, y, z, xi, alpha):
+    shifted = xi * np.sqrt(x * x + y * y + z * z) + z
+    return alpha * np.sqrt(x * x + y * y + shifted**2) + (1 - alpha) * shifted
+
+
+@pytest.mark.parametrize(
+    ("divisor", "model", "terms"),
+    [
+        (field_of_view, "fov", [0.93]),
+        (extended_unified, "extended_unified", [0.63, 1.04]),
+        (extended_unified, "extended_unified", [0.3, 0.8]),
+        (double_sphere, "double_sphere", [-0.18, 0.59]),
+        (double_sphere, "double_sphere", [0.5, 0.4]),
+    ],
+)
+def test_kalibrs_models_follow_their_papers_to_behind_the_lens(divisor, model, terms):
+    points = np.vstack([POINTS * (1, 1, 0.1), (1, 0.2, -0.2)])
+    expected = points[:, :2] / divisor(*points.T, *terms)[:, None] * (190, 185) + (330, 235)
+    lens = Lens(FISHEYE_K, terms, model=model)
+    np.testing.assert_allclose(lens.project(points), expected, atol=1e-6)
+    rays = points / np.linalg.norm(points, axis=1, keepdims=True)
+    np.testing.assert_allclose(lens.unproject(expected), rays, atol=1e-8)
+
+
+@pytest.mark.parametrize("xi", [0, 0.8, 1.7])
+def test_the_unified_model_is_opencvs_pinhole_behind_a_sphere(xi):
+    rays = POINTS / np.linalg.norm(POINTS, axis=1, keepdims=True)
+    expected = cv2.projectPoints(rays, np.zeros(3), np.array([0.0, 0, xi]), K, TERMS[:4])[0]
+    lens = Lens(K, (xi, *TERMS[:4]), model="unified")
+    np.testing.assert_allclose(lens.project(POINTS), expected.reshape(-1, 2), atol=1e-6)
+    np.testing.assert_allclose(lens.unproject(expected.reshape(-1, 2)), rays, atol=1e-8)
+
+
 def test_resizing_keeps_the_edges_of_the_picture():
     lens = Lens(K, TERMS)
     corners = lens.unproject([(-0.5, -0.5), (639.5, 479.5)])
