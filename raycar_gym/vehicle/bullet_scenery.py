@@ -1,7 +1,8 @@
 """The collision shapes of what stands still in PyBullet: floor, walls, hills and obstacles."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from raycar_gym.world.track import Track
 
 _FLOOR = 4e6  # m
 _WALL_APEX = 1e4  # m
+_TILE_SIDE = 512  # nodes: on macOS, PyBullet silently drops heights past the first 512 x 512
 
 
 class Placed(NamedTuple):
@@ -40,25 +42,14 @@ def walls(client: Client, track: Track, piece: float) -> list[Placed]:
     return [Placed(shape) for shape in mesh_shapes(client, corners)]
 
 
-def hills(client: Client, ground: Ground, bounds: Sequence[float]) -> Placed:
-    """The ground's own triangles, carried on to the bounds of its track."""
-    origin, size = np.array(ground.origin), np.array(ground.height.shape[::-1]) - 1
-    before = np.ceil((origin - bounds[:2]) / ground.spacing).clip(0).astype(int)
-    after = np.ceil((bounds[2:] - origin) / ground.spacing - size).clip(0).astype(int)
-    height = np.pad(ground.height, np.column_stack([before, after])[::-1], mode="edge")
-    middle = origin + ground.spacing * (size + after - before) / 2
-    # PyBullet splits cells along the other diagonal, so its lattice is a quarter turn round.
-    turned = np.rot90(height)
-    shape = client.createCollisionShape(
-        client.GEOM_HEIGHTFIELD,
-        meshScale=(ground.spacing, ground.spacing, 1),
-        heightfieldData=turned.ravel().tolist(),
-        numHeightfieldRows=turned.shape[1],
-        numHeightfieldColumns=turned.shape[0],
-        flags=client.GEOM_CONCAVE_INTERNAL_EDGE,  # or a landing hull snags between triangles
-    )
-    level = (float(height.min()) + float(height.max())) / 2
-    return Placed(shape, (*middle, level), _about_vertical(math.pi / 2))
+def hills(client: Client, ground: Ground, bounds: Sequence[float]) -> list[Placed]:
+    """The ground's own triangles, carried on to the bounds of its track, in tiles if need be."""
+    origin, counts = np.array(ground.origin), ground.height.shape[::-1]
+    first = np.floor((bounds[:2] - origin) / ground.spacing).clip(max=0).astype(int)
+    last = np.ceil((bounds[2:] - origin) / ground.spacing).clip(np.subtract(counts, 1)).astype(int)
+    if np.prod(last - first + 1) <= _TILE_SIDE**2:
+        return [_tile(client, ground, *map(np.arange, first, last + 1))]
+    return [_tile(client, ground, *pair) for pair in product(*map(_strips, first, last, counts))]
 
 
 def obstacle_shape(client: Client, kind: int, *half_size: float) -> int:
@@ -72,6 +63,35 @@ def obstacle_shape(client: Client, kind: int, *half_size: float) -> int:
 def obstacle(shape: int, body: Record) -> Placed:
     yaw = math.atan2(body["rotation"][1, 0], body["rotation"][0, 0])
     return Placed(shape, body["position"], _about_vertical(yaw))
+
+
+def _strips(first: int, last: int, count: int) -> Iterator[np.ndarray]:
+    """Each tile's evenly spaced nodes, on an axis along which the lattice has `count`."""
+    for start in range(0, count - 1, _TILE_SIDE - 3):
+        # A cell more at each end lies under the next tile, so that no ray slips between them.
+        yield np.arange(start - 1, min(start + _TILE_SIDE - 1, count + 1))
+    # Beyond the lattice the height does not change along this axis, so one long cell will do.
+    for start, stop in (first, 0), (count - 1, last):
+        if start < stop:
+            yield np.array([start, stop])
+
+
+def _tile(client: Client, ground: Ground, cols: np.ndarray, rows: np.ndarray) -> Placed:
+    last_row, last_col = np.subtract(ground.height.shape, 1)
+    height = ground.height[np.ix_(rows.clip(0, last_row), cols.clip(0, last_col))]
+    # PyBullet splits cells along the other diagonal, so its lattice is a quarter turn round.
+    turned = np.rot90(height)
+    shape = client.createCollisionShape(
+        client.GEOM_HEIGHTFIELD,
+        meshScale=(ground.spacing * (rows[1] - rows[0]), ground.spacing * (cols[1] - cols[0]), 1),
+        heightfieldData=turned.ravel().tolist(),
+        numHeightfieldRows=turned.shape[1],
+        numHeightfieldColumns=turned.shape[0],
+        flags=client.GEOM_CONCAVE_INTERNAL_EDGE,  # or a landing hull snags between triangles
+    )
+    middle = ground.origin + ground.spacing * np.array([cols.mean(), rows.mean()])
+    level = (float(height.min()) + float(height.max())) / 2
+    return Placed(shape, (*middle, level), _about_vertical(math.pi / 2))
 
 
 def _pieces(segments: np.ndarray, longest: float) -> tuple[np.ndarray, np.ndarray]:

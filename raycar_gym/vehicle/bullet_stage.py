@@ -98,7 +98,8 @@ class Stage:
             reach = self._physics.model["reach"][0]
             shapes = [(wall, _WALLS) for wall in scenery.walls(self.client, track, reach)]
             if track.ground is not None:
-                shapes.append((scenery.hills(self.client, track.ground, track.bounds), _HILLS))
+                tiles = scenery.hills(self.client, track.ground, track.bounds)
+                shapes += [(tile, _HILLS) for tile in tiles]
             self._track_shapes[index] = shapes
         # Hills stand above the floor that all the flat worlds share.
         lift = 0.0 if track.ground is None else 1 - float(track.ground.height.min())
