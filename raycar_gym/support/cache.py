@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 import zlib
 from collections.abc import Callable, Iterable
@@ -14,7 +15,7 @@ import platformdirs
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.files import atomic_path
 
-_FORMAT = 1
+_FORMAT = 2
 
 
 def cache_folder() -> Path:
@@ -22,12 +23,19 @@ def cache_folder() -> Path:
 
 
 def digest(parts: Iterable[object]) -> str:
-    """A name for some content: arrays count by their bytes, anything else by its repr."""
+    """A name for some content: arrays count by their bytes, and a dict by its JSON.
+
+    In a dict, neither the order of the keys nor the type of a number matters. Anything else
+    counts by its repr.
+    """
     hasher = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
             hasher.update(f"{part.dtype}{part.shape}".encode())
-            hasher.update(_raw(np.packbits(part) if part.dtype == bool else part))
+            hasher.update(_raw(_packed(part)))
+        elif isinstance(part, dict):
+            plain = json.loads(json.dumps(part), parse_float=_whole_or_not)
+            hasher.update(json.dumps(plain, sort_keys=True).encode() + b"\0")
         else:
             hasher.update(repr(part).encode() + b"\0")
     return hasher.hexdigest()[:32]
@@ -49,21 +57,30 @@ def cached_arrays(kind: str, key_parts: Iterable[object], build: Callable[[], Ar
     return arrays
 
 
+def _whole_or_not(text: str) -> float:
+    number = float(text)
+    return int(number) if number.is_integer() else number
+
+
 def _raw(array: np.ndarray) -> memoryview:
     return np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
 
 
+def _packed(array: np.ndarray) -> np.ndarray:
+    return np.packbits(array, axis=None) if array.dtype == bool else array
+
+
 def _write(path: Path, key: str, arrays: Arrays) -> None:
     # One line of JSON and then raw bytes: several times quicker to open than an .npz.
+    contents = {name: _raw(_packed(array)) for name, array in arrays.items()}
     entries = [
-        [name, np.lib.format.dtype_to_descr(array.dtype), array.shape, zlib.crc32(_raw(array))]
+        [name, np.lib.format.dtype_to_descr(array.dtype), array.shape, zlib.crc32(contents[name])]
         for name, array in arrays.items()
     ]
     header = json.dumps([key, entries]).encode()
     with path.open("wb") as file:
         file.write(b"%08x%s\n" % (zlib.crc32(header), header))
-        for array in arrays.values():
-            file.write(_raw(array))
+        file.writelines(contents.values())
 
 
 def _read(path: Path, key: str) -> Arrays:
@@ -76,8 +93,13 @@ def _read(path: Path, key: str) -> Arrays:
         if stored_key != key:
             raise ValueError("another entry's content")
         for name, descr, shape, checksum in entries:
-            array = np.empty(shape, np.lib.format.descr_to_dtype(descr))
+            dtype, size = np.lib.format.descr_to_dtype(descr), math.prod(shape)
+            array = (
+                np.empty((size + 7) // 8, np.uint8) if dtype.kind == "b" else np.empty(shape, dtype)
+            )
             if file.readinto(_raw(array)) != array.nbytes or zlib.crc32(_raw(array)) != checksum:
                 raise ValueError("damaged array")
+            if dtype.kind == "b":
+                array = np.unpackbits(array, count=size).view(bool).reshape(shape)
             arrays[name] = array
     return arrays

@@ -17,7 +17,7 @@ from raycar_gym.world.grid import Grid
 from raycar_gym.world.line_fit import SPACING
 from raycar_gym.world.track import Track
 
-_VERSION = 2
+_VERSION = 3
 _LIMITS = {"scale": (0.5, 4.0), "dead_ends": (1.0, 50.0)}
 _DEAD_ENDS = (2.0, 30.0)
 _PILLAR_RADII = (0.06, 0.2)  # m
@@ -55,9 +55,8 @@ class Variety(Settings):
         key = _VERSION, seed, self.model_dump(exclude={"count"})
         made = cached_arrays("variety", key, lambda: self._draw(seed))
         grid = None
-        if "bits" in made:
-            occupied = np.unpackbits(made["bits"], axis=1, count=int(made["columns"])).view(bool)
-            grid = Grid(occupied, float(made["cell"]), made["origin"].tolist())
+        if "occupied" in made:
+            grid = Grid(made["occupied"], float(made["cell"]), made["origin"].tolist())
         return Track(f"variety:{seed}", made["line"], made["widths"], grid=grid)
 
     def _draw(self, seed: int) -> Arrays:
@@ -71,8 +70,7 @@ class Variety(Settings):
         for centre, radius in _pillars(rng, track, self.pillars):
             _fill_disc(occupied, grid.to_cells(centre), radius / grid.resolution)
         return road | {
-            "bits": np.packbits(occupied, axis=1),
-            "columns": np.array(occupied.shape[1]),
+            "occupied": occupied,
             "cell": np.array(grid.resolution),
             "origin": np.array(grid.origin),
         }
