@@ -79,8 +79,6 @@ class Imitator(PpoLearner):
 
 def road_only(track: Track) -> Track:
     """A track's lap between plain walls, which run on across its openings."""
-    if not track.is_circuit:
-        return track
     narrowest = minimum_filter1d(track.widths, _WIDEST_OPENING, axis=0, mode="wrap")
     return Track(track.name, track.centerline, loop.smooth(narrowest, 3) + _VERGE)
 

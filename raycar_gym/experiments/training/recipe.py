@@ -100,7 +100,7 @@ class Recipe(Settings):
     env_id: str = "RayCarFast-v0"
     env: Options = Field(default_factory=dict)
     variety: Annotated[tuple[Variety, ...], Field(max_length=16)] = ()
-    """More generated tracks, beside those of `env.track`."""
+    """More generated tracks, beside those of `env.track`. That may be [], for these alone."""
 
     wrong_turn: WrongTurnSettings | None = None
 
@@ -130,6 +130,10 @@ class Recipe(Settings):
             raise InputError(f"With mirror, hidden widths must be even, not {list(self.hidden)}.")
         if self.mirror and self.env.get("observe"):
             raise InputError("The extras of env.observe cannot be mirrored: set mirror = false.")
+        if names_no_track(self.env.get("track")) and not self.variety:
+            raise InputError("env.track is empty, so the recipe needs a [[variety]] table.")
+        if names_no_track(self.evaluation.env.get("track")):
+            raise InputError("evaluation.env.track is empty. Leave it out to use training's mix.")
         for name in _SET_BY_TRAINING:
             if name in self.env or name in self.evaluation.env:
                 raise InputError(f"A recipe cannot set the env's option {name}.")
@@ -150,6 +154,10 @@ class Recipe(Settings):
         """Every value that matters, defaults too, in types that TOML and JSON have."""
         unused = "sac" if self.algorithm == "ppo" else "ppo"
         return self.model_dump(mode="json", exclude={unused}, exclude_none=True)
+
+
+def names_no_track(option: Any) -> bool:
+    return isinstance(option, list | tuple) and not option
 
 
 def recipe_names() -> list[str]:

@@ -17,6 +17,7 @@ from raycar_gym.experiments.training.folder import (
     stage_of,
 )
 from raycar_gym.experiments.training.recipe import Options, Recipe, load_recipe
+from raycar_gym.experiments.training.tracks import require_laps
 from raycar_gym.experiments.training.trial import Trial
 from raycar_gym.race.seats import Layout, Seats
 from raycar_gym.support.errors import InputError, require
@@ -67,6 +68,9 @@ class Run:
         The first round of a new run takes no steps: it shows where learning starts from.
         """
         stopwatch = _Stopwatch(self.history)
+        for stage, recipe in enumerate(self._stages):
+            if self.steps < self._first_step(stage) + recipe.steps:
+                require_laps(recipe)
         for stage, recipe in enumerate(self._stages):
             first_step = self._first_step(stage)
             last_step = first_step + recipe.steps

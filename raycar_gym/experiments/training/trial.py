@@ -8,7 +8,6 @@ import numpy as np
 from raycar_gym.drivers.agent import Agent
 from raycar_gym.experiments.training.recipe import Recipe
 from raycar_gym.experiments.training.tracks import evaluation_tracks
-from raycar_gym.support.errors import InputError
 
 _KEPT_FROM_TRAINING = ("obstacles", "opponents", "end_on_contact", "physics", "threads")
 _GRACE, _CRAWL = 8.0, 0.7  # after this many s, a mean speed under this many m/s fails the episode
@@ -23,9 +22,6 @@ class Trial:
         options = sensing | kept | {"laps": 1} | recipe.evaluation.env
         self.tracks = evaluation_tracks(recipe)
         count = max(recipe.evaluation.episodes, len(self.tracks))
-        for track in self.tracks:
-            if not track.is_circuit:
-                raise InputError(f"Training is scored by laps, and {track.name} is not a circuit.")
         self._envs: Any = gym.make_vec(recipe.env_id, count, **options | {"track": self.tracks})
 
     def run(self, agent: Agent) -> dict[str, float]:

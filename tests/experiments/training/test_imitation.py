@@ -117,9 +117,12 @@ def test_imitation_is_refused_without_what_it_needs(changes, cause):
 
 
 @pytest.mark.filterwarnings("ignore::raycar_gym.Notice")
-def test_a_map_with_no_lap_is_refused(tmp_path):
+def test_a_map_with_no_lap_is_refused_before_any_learner_is_built(tmp_path, monkeypatch):
+    monkeypatch.delattr(Run, "_open_learner")
     room = np.pad(np.full((80, 80), 255, np.uint8), 2)
     Image.fromarray(room).save(tmp_path / "room.png")
     (tmp_path / "room.yaml").write_text("{image: room.png, resolution: 0.1, origin: [0, 0, 0]}")
-    with pytest.raises(InputError, match="room is not a circuit"):
-        train(lessons(env={"track": str(tmp_path / "room.yaml")}), tmp_path / "run")
+    env, elsewhere = {"track": str(tmp_path / "room.yaml")}, {"env": {"track": "meadow"}}
+    for changes in {"env": env}, {"then": [{"env": env}]}, {"env": env, "evaluation": elsewhere}:
+        with pytest.raises(InputError, match="room is not a circuit"):
+            train(lessons(**changes), tmp_path / "run")

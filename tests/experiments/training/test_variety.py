@@ -5,6 +5,7 @@ from scipy import ndimage
 from raycar_gym import InputError, generate_track
 from raycar_gym.experiments.training.corridors import corridor_track
 from raycar_gym.experiments.training.recipe import load_recipe
+from raycar_gym.experiments.training.run import train
 from raycar_gym.experiments.training.tracks import evaluation_tracks, training_tracks
 from raycar_gym.experiments.training.variety import Variety
 
@@ -36,6 +37,17 @@ def test_evaluation_has_the_mix_of_training_and_none_of_its_tracks():
     kinds = [[track.name.split(":")[0] for track in tracks] for tracks in (trained, tried)]
     assert kinds == [["random"] * 2 + ["variety"] * 4, ["random"] + ["variety"] * 2]
     assert len({track.length for track in trained + tried}) == 9
+
+
+def test_a_recipe_may_train_on_its_variety_alone(tiny, tmp_path):
+    pools = [{"count": 1, "length": 20 + k} for k in range(3)]
+    recipe = tiny(env={"track": []}, variety=pools, steps=128, evaluation={"episodes": 1})
+    for tracks in training_tracks(recipe), evaluation_tracks(recipe):
+        assert [track.name.split(":")[0] for track in tracks] == ["variety"] * 3
+    train(recipe, tmp_path)
+    assert load_recipe(tmp_path).env["track"] == []
+    with pytest.raises(InputError, match=r"needs a \[\[variety"):
+        tiny(env={"track": []})
 
 
 def test_ones_own_track_is_evaluated_as_it_is():
