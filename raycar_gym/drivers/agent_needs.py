@@ -9,6 +9,7 @@ from pydantic import PositiveInt
 
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
+from raycar_gym.vehicle.car import load_car
 
 if TYPE_CHECKING:
     from raycar_gym.race.seats import Seats
@@ -52,16 +53,30 @@ class Needs(Settings):
         """Refuse an env in which the numbers would mean something else."""
         offered = self.of(seats, {})
         differences = [] if self._same_beams(offered) else [self._beam_difference(offered)]
-        for field in ("size", "max_range", "action", "control_period", "top_speed", "max_steer"):
-            mine, theirs = getattr(self, field), getattr(offered, field)
-            if mine != theirs and (isinstance(mine, str) or not math.isclose(mine, theirs)):
-                differences.append(f"{field} {mine}, not {theirs}")
+        differences += self._differences(offered, "size", "max_range", "action", "control_period")
+        remedies = [f"{key}={value!r}" for key, value in self.env_options.items()]
+        if of_car := self._differences(offered, "top_speed", "max_steer"):
+            differences.append(f"a car with {' and '.join(of_car)}")
+            if "car" not in self.env_options:
+                remedies.insert(0, f"car={self._fitting_car()!r}")
         if differences:
-            options = ", ".join(f"{key}={value!r}" for key, value in self.env_options.items())
             raise InputError(
                 f"{name} was trained on another observation. It needs {'; '.join(differences)}. "
-                f"Make the env with {options}."
+                f"Make the env with {', '.join(remedies)}."
             )
+
+    def _fitting_car(self) -> str | dict[str, float]:
+        limits, usual = {"top_speed": self.top_speed, "max_steer": self.max_steer}, load_car()
+        is_usual = all(math.isclose(getattr(usual, name), limits[name]) for name in limits)
+        return "f1tenth" if is_usual else limits
+
+    def _differences(self, other: Self, *fields: str) -> list[str]:
+        values = [(field, getattr(self, field), getattr(other, field)) for field in fields]
+        return [
+            f"{field} {mine}, not {theirs}"
+            for field, mine, theirs in values
+            if mine != theirs and (isinstance(mine, str) or not math.isclose(mine, theirs))
+        ]
 
     def _same_beams(self, other: Self) -> bool:
         return len(self.scan_angles) == len(other.scan_angles) and np.allclose(

@@ -1,5 +1,6 @@
 """Writing episodes to a Minari dataset as they end."""
 
+import os
 import re
 import shutil
 from pathlib import Path
@@ -15,6 +16,7 @@ from raycar_gym.support.files import PathLike, check_writable
 
 FORMAT = 1
 _CONTENT = {"data", "data/metadata.json", "data/main_data.hdf5"}
+_DATASET_ID = re.compile(r"([\w-][\w/-]*[\w-]/)?[\w-]+-v\d+")
 
 
 class Recorder:
@@ -24,6 +26,7 @@ class Recorder:
         self._minari = require("minari", "data")
         require("h5py", "data")
         self.folder = Path(folder).expanduser().resolve()
+        self._namespaces, self._id = self._place_in_minari(Path(folder))
         self._overwrite = overwrite
         self._check_folder()
         self._storage: Any = None
@@ -41,6 +44,29 @@ class Recorder:
         if self._storage is None:
             self._storage = self._create()
         self._storage.update_episodes(buffers)
+
+    def _place_in_minari(self, given: Path) -> tuple[list[Path], str]:
+        """The folders of its namespaces, and its id. In Minari's folder, the id is the path."""
+        name = re.sub(r"[^\w-]", "_", self.folder.name)
+        name = name if re.fullmatch(r".+-v\d+", name) else f"{name}-v0"
+        # Minari's own function for this would make the folder.
+        root = Path(os.environ.get("MINARI_DATASETS_PATH", Path.home() / ".minari" / "datasets"))
+        parts = _parts_below(root, given)
+        if parts is None or any(part.startswith(".") for part in parts):  # Minari skips those
+            return [], name
+        dataset_id = "/".join(parts)
+        namespaces = [root.joinpath(*parts[:depth]) for depth in range(1, len(parts))]
+        if "data" in parts or not _DATASET_ID.fullmatch(dataset_id):
+            raise InputError(
+                f"In Minari's folder, {root}, a dataset must be called NAME-vNUMBER or "
+                f"NAMESPACE/NAME-vNUMBER, and {dataset_id or '.'!r} would stop Minari from listing "
+                "any. Use letters, digits, - and _. A namespace has at least two, and is not "
+                f"'data'. Record to {root / name}, for example."
+            )
+        for namespace in namespaces:
+            if (namespace / "data").exists():
+                raise InputError(f"{namespace} is a dataset, so Minari would not look inside it.")
+        return namespaces, dataset_id
 
     def _check_folder(self) -> None:
         check_writable(self.folder)
@@ -65,10 +91,12 @@ class Recorder:
         storage = self._minari.dataset.minari_storage.MinariStorage.new(
             data, *self._layout, data_format="hdf5", jpeg_encoding=False
         )
-        name = re.sub(r"[^\w-]", "_", self.folder.name)
+        for namespace in self._namespaces:
+            if not (marker := namespace / "namespace_metadata.json").exists():
+                marker.write_text("{}")
         storage.update_metadata(
             {
-                "dataset_id": name if re.fullmatch(r".+-v\d+", name) else f"{name}-v0",
+                "dataset_id": self._id,
                 "algorithm_name": self._driver_name,
                 "minari_version": self._minari.__version__,
                 "requirements": ["raycar-gym"],
@@ -76,6 +104,18 @@ class Recorder:
             }
         )
         return storage
+
+
+def _parts_below(root: Path, folder: Path) -> tuple[str, ...] | None:
+    """The way down from `root` to `folder`, through links too, or None if it lies elsewhere."""
+    for path in (
+        Path(os.path.normpath(folder.expanduser().absolute())),
+        folder.expanduser().resolve(),
+    ):
+        for above in (path, *path.parents):
+            if above.resolve() == root.resolve():
+                return path.relative_to(above).parts
+    return None
 
 
 def _nested(trace: Arrays) -> dict[str, Any]:

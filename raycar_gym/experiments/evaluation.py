@@ -54,7 +54,7 @@ class Score:
     contacts: int | None
     races_with_contact: int | None
 
-    details: np.ndarray = field(repr=False, compare=False)  # (episodes,) EPISODE, by seed
+    details: np.recarray = field(repr=False, compare=False)  # (episodes,) EPISODE, by seed
     tracks: list[Track] = field(repr=False, compare=False)
     lines: list[Arrays] = field(repr=False, compare=False)  # by seed, if they were kept
     job: Job = field(repr=False, compare=False)
@@ -181,7 +181,7 @@ def _score(job: Job, label: str, results: list[Ended]) -> Score:
         backend=job.options["backend"],
         physics=job.options["physics"],
         **{name: int(n) if job.options["opponents"] else None for name, n in race.items()},
-        details=episodes,
+        details=episodes.view(np.recarray),
         tracks=job.options["track"],
         lines=[lines[index] for index in order] if lines else [],
         job=job,

@@ -22,6 +22,8 @@ class RayPool:
         self._ray = ray = require("ray", "cluster")
         self._owns_connection = not ray.is_initialized()
         if self._owns_connection:
+            if address.startswith("ray://"):
+                require("grpc", "cluster")  # which comes with ray[client]
             _check_address(address)
             try:
                 ray.init(address, logging_level=logging.ERROR, log_to_driver=False)

@@ -31,7 +31,7 @@ class Rollout:
 
     driver: str
     options: Mapping[str, Any]  # of the env
-    episodes: np.ndarray  # records in the order of their seeds; see `episodes.EPISODE`
+    episodes: np.recarray  # records in the order of their seeds; see `episodes.EPISODE`
     seconds: float  # by the clock, from making the env to the last episode
     dataset: Path | None
 
@@ -119,7 +119,8 @@ def rollout(
     def result() -> Rollout:
         seconds, ended = time.perf_counter() - began, np.concatenate(batches)
         folder = recorder.folder if recorder and len(ended) else None
-        return Rollout(driver.name, options, ended[np.argsort(ended["seed"])], seconds, folder)
+        by_seed = ended[np.argsort(ended["seed"])].view(np.recarray)
+        return Rollout(driver.name, options, by_seed, seconds, folder)
 
     try:
         run([job], work.shards(0, most_cars, rounds), work, receive)

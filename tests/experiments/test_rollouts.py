@@ -1,10 +1,11 @@
+import importlib
 from dataclasses import replace
 
 import minari
 import numpy as np
 import pytest
 
-from raycar_gym import InputError, Notice, load_track, rollout
+from raycar_gym import InputError, Notice, evaluate, load_track, rollout
 from raycar_gym.experiments.rollouts import RolloutInterrupted
 
 SHORT = {"driver": "follow-the-gap", "track": ["warehouse", "meadow"], "max_episode_steps": 40}
@@ -121,3 +122,31 @@ def test_a_crash_on_the_line_is_not_completed():
 def test_a_dataset_states_its_format(tmp_path):
     rollout(**SHORT, episodes=1, record=tmp_path)
     assert minari.MinariDataset(tmp_path / "data").storage.metadata["raycar_format"] == 1
+
+
+def test_episodes_are_record_arrays():
+    episodes = rollout(episodes=2, **SHORT).episodes
+    assert episodes.steps.tolist() == [40, 40] and not episodes.finished.any()
+    assert episodes[1].seed == 1
+    (score,) = evaluate("follow-the-gap", episodes=2, physics="numba", time_limit=1)
+    assert score.details.seed.tolist() == [0, 1]
+
+
+def test_minari_lists_what_is_recorded_in_its_folder(tmp_path, monkeypatch, capsys):
+    (tmp_path / "link").symlink_to(tmp_path, target_is_directory=True)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "link" / "root"))
+    names = ["laps-v0", "team/lab/laps-v12"]
+    for name in names:
+        rollout(episodes=1, record=tmp_path / "root" / name, **SHORT)
+    for name in "laps", "", "my laps-v0", "data/laps-v0", "a/laps-v0", "laps-v0/more-v0":
+        with pytest.raises(InputError, match="Minari"):
+            rollout(episodes=1, record=tmp_path / "root" / name, **SHORT)
+    assert list(minari.list_local_datasets()) == names
+    assert minari.namespace.list_local_namespaces() == ["team", "team/lab"]
+    importlib.import_module("minari.cli").app(["list", "local"], standalone_mode=False)
+    assert "Number of datasets: 2" in capsys.readouterr().out
+
+
+def test_an_agent_names_the_car_that_it_needs():
+    with pytest.raises(InputError, match=r"a car with top_speed.*with car='f1tenth'"):
+        rollout("ppo-circuit", 1, car="buggy")

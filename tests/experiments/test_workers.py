@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import minari
 import numpy as np
@@ -46,6 +47,13 @@ def test_an_error_in_a_worker_reaches_the_caller(deaths):
         rollout(f"{DRIVERS}:LosesItsHead", 1, workers=2)
 
 
+def test_a_ray_client_without_grpc_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", SimpleNamespace(is_initialized=lambda: False))
+    monkeypatch.setitem(sys.modules, "grpc", None)
+    with pytest.raises(RayCarError, match=r"grpc.*\[cluster\]"):
+        rollout("follow-the-gap", 1, ray="ray://no-port")
+
+
 def test_same_episodes_on_a_ray_cluster_of_two_nodes(tmp_path):
     # Ray probes cloud addresses as it starts, so it gets a network with nothing but loopback.
     isolate = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
@@ -58,6 +66,6 @@ def test_same_episodes_on_a_ray_cluster_of_two_nodes(tmp_path):
     assert done.returncode == 0, done.stderr
     seen = json.loads((tmp_path / "seen.json").read_text())
     assert seen["nodes"] == 2 and seen["worker_was_killed"]
-    assert seen["cluster"] == seen["alone"] and len(seen["alone"]) == 12
+    assert seen["cluster"] == seen["client"] == seen["alone"] and len(seen["alone"]) == 12
     assert seen["cluster_scores"] == seen["alone_scores"]
     assert "NaN" in seen["driver_error"] and "Nothing answers" in seen["address_error"]
