@@ -12,7 +12,7 @@ from raycar_gym.world import loop
 from raycar_gym.world.grid import Grid, fingerprint
 from raycar_gym.world.line_fit import free_run, measure_widths
 
-_VERSION = 9
+_VERSION = 10
 _NARROWEST_EXIT = 0.2  # m of the image's edge; less lets no car out
 _SPECK_AREA = 0.0101  # m^2: four cells of 5 cm, which is less than a cone shows
 _SPECK_ROOM = 0.2  # m; cells closer than this count together, so a dotted wall is no speck

@@ -15,19 +15,19 @@ from raycar_gym.world.circuit_finder import (
     traced_if_a_road,
     with_wall,
 )
-from raycar_gym.world.free_space import FreeSpace, Region
+from raycar_gym.world.free_space import PASSING_ROOM, FreeSpace, Region
 from raycar_gym.world.grid import Grid
 from raycar_gym.world.lap_tracing import trace_lap, trace_link
 from raycar_gym.world.rings import Island, Ring, islands_of
 
 _MOST_LAPS = 4
 _MOST_DIVIDERS = 5  # that are tried
-_LANE_ROOM = 0.37  # m from a wall; a narrower way round a divider is no lane
 _ROAD_ROOM = 0.45  # m from a wall; a way this wide is no squeeze
+_PINCH_ROOM = 0.35  # the same, on the way round a divider as large as the lap's own
 _SHORTEST_DIVIDER = 1.5  # m
 _THICKEST_DIVIDER = 1.25  # m
 _SMALLEST_SHARE = 0.15  # of the size of the lap's own island; anything less is furniture
-_PEER_SHARE = 0.5
+_PEER_SHARE = 0.5  # of that size; an island this large belongs to the circuit
 
 
 def find_laps(grid: Grid, start: np.ndarray | None) -> list[np.ndarray]:
@@ -42,10 +42,10 @@ def find_laps(grid: Grid, start: np.ndarray | None) -> list[np.ndarray]:
         tried.append(_shore(best.space, island)[0])
         if (longer := _round_both(best, own, island)) is None:
             continue
-        is_meant = _is_divider(best.space, island) and (
-            island.size > _PEER_SHARE * own.size or _is_divider(best.space, own)
-        )
-        if is_meant and _adds_a_lane(longer, best, island) and _passes(longer, best, start):
+        is_peer = island.size > _PEER_SHARE * own.size
+        is_meant = _is_divider(best.space, island) and (is_peer or _is_divider(best.space, own))
+        room = _PINCH_ROOM if is_peer else _ROAD_ROOM
+        if is_meant and _adds_a_lane(longer, best, island, room) and _passes(longer, best, start):
             best, longer = longer, best
         others.insert(0, longer)
 
@@ -81,7 +81,7 @@ def _next_island(lap: Circuit, tried: list[np.ndarray]) -> tuple[Island, Island]
 def _lanes(space: FreeSpace, line: np.ndarray) -> Iterator[Region]:
     """The region of the lanes that join a line, if there is one."""
     room = space.clearance_at(line)
-    return space.regions(_LANE_ROOM, holding=line[room.argmax()])
+    return space.regions(PASSING_ROOM, holding=line[room.argmax()])
 
 
 def _round_both(lap: Circuit, own: Island, island: Island) -> Circuit | None:
@@ -99,7 +99,7 @@ def _round_both(lap: Circuit, own: Island, island: Island) -> Circuit | None:
     return None
 
 
-def _adds_a_lane(longer: Circuit, known: Circuit, island: Island) -> bool:
+def _adds_a_lane(longer: Circuit, known: Circuit, island: Island, enough_room: float) -> bool:
     """Whether a lap adds a way out and back that is neither a squeeze nor open floor."""
     room, known_room = (lap.space.clearance_at(lap.line) for lap in (longer, known))
     added = KDTree(known.line).query(longer.line)[0] > np.median(known_room)
@@ -109,7 +109,7 @@ def _adds_a_lane(longer: Circuit, known: Circuit, island: Island) -> bool:
     widths = road_widths(longer.space.grid, longer.line)
     added_widths = widths[np.flatnonzero(added) * len(widths) // len(added)]
     is_narrow = np.median(added_widths) < 2.2 * np.median(road_widths(known.space.grid, known.line))
-    return bool(is_narrow and room.min() > min(0.8 * known_room.min(), _ROAD_ROOM))
+    return bool(is_narrow and room.min() > min(0.8 * known_room.min(), enough_room))
 
 
 def _passes(longer: Circuit, known: Circuit, start: np.ndarray | None) -> bool:
