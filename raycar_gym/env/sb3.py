@@ -103,4 +103,7 @@ def _stacked(options: list[dict[str, Any]]) -> dict[str, Any]:
         raise InputError(
             "Every env must be given the same reset options, though values may differ."
         )
-    return {name: [each[name] for each in options] for name in options[0]}
+    stacked = {name: [each[name] for each in options] for name in options[0]}
+    if "pose" in stacked:  # as (envs, cars, 3), which cannot be misread
+        stacked["pose"] = [[pose] if np.ndim(pose) == 1 else pose for pose in stacked["pose"]]
+    return stacked

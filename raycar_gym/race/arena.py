@@ -6,6 +6,7 @@ import numpy as np
 
 from raycar_gym.vehicle.state import Physics
 from raycar_gym.world.course import Courses
+from raycar_gym.world.islands import MOST_ENCIRCLED
 
 TERMS = (
     *("progress", "collision", "time", "steering_change"),
@@ -51,9 +52,17 @@ RACER = np.dtype(
         ("point", "i8"),  # as in course.Place
         ("station", "f8"),
         ("offset", "f8"),
+        ("last_on_road", "f8", 2),  # m, x and y: where it was when its place last moved
+        ("unpaid", "f8"),  # m that its place has moved, and that are not yet in its distance
+        ("crossed_at", "f8"),  # s, when its place last crossed the line that ends this lap
         ("lap_began", "f8"),  # s
         ("ahead_of", "u4"),  # a bit for each car that this one leads
         ("retired", "?"),  # it crashed or finished while others race on
+        ("laps_void", "i4"),  # laps that it has undone, by looping backwards while off the road
+        ("detour_turns", "i1", MOST_ENCIRCLED),  # about each island, since it left the road
+        ("on_detour", "?"),  # it has left the road
+        ("in_wall", "?"),  # it started in a wall or an obstacle, and has not come out
+        ("needs_place", "?"),  # it started off the road, and has not reached it
         ("mount_shift", "f4", 3),  # m, the scanner's error in this episode
         ("mount_turn", "f4", 4),  # quaternion
     ],

@@ -40,7 +40,7 @@ def build_arena(
     )
     return Arena(
         physics,
-        pack_courses(tracks),
+        pack_courses(tracks, physics.walls),
         _rules(settings, players),
         np.array([_step_limit(settings, track) for track in tracks]),
         obstacles,

@@ -8,7 +8,7 @@ import numpy as np
 from raycar_gym.race import scenario
 from raycar_gym.race.arena import Arena
 from raycar_gym.race.starting import ORDER
-from raycar_gym.support.errors import InputError, choose
+from raycar_gym.support.errors import InputError, choose, notice
 
 OPTIONS = ("pose", "speed", "track", *scenario.OPTIONS)
 _FURTHEST = 1e6  # m
@@ -28,26 +28,17 @@ def read_orders(
     orders["world"], orders["track"] = worlds, -1
 
     if options.get("pose") is not None:
-        poses = _numbers("pose", options["pose"])
-        if poses.ndim == 2 and count == 1:  # several cars of the one world
-            poses = poses[None]
-        poses = poses.reshape(-1, 1, 3) if poses.shape in ((3,), (count, 3)) else poses
-        if (
-            poses.ndim != 3
-            or len(poses) not in (1, count)
-            or poses.shape[1:] not in ((posed, 3) for posed in range(1, cars + 1))
-        ):
-            raise InputError(
-                f"pose must be (x, y, yaw), or one for each env or car, not shape "
-                f"{np.shape(options['pose'])}."
-            )
+        poses = _poses(options["pose"], count, cars)
         orders["posed"] = poses.shape[1]
         motions[:, : poses.shape[1], :3] = np.broadcast_to(poses, (count, *poses.shape[1:]))[worlds]
 
     if options.get("speed") is not None:
-        speeds, top = _per_world("speed", options["speed"], count), arena.physics.model["top_speed"]
-        if (np.abs(speeds) > top).any():
-            raise InputError(f"speed is above the car's top speed of {top[0]:g} m/s.")
+        speeds = _per_world("speed", options["speed"], count)
+        top, reverse = arena.physics.model[["top_speed", "reverse_speed"]].item()
+        if speeds.max() > top:
+            raise InputError(f"speed is above the car's top speed of {top:g} m/s.")
+        if speeds.min() < -reverse:
+            raise InputError(f"speed is beyond the car's reverse_speed of {reverse:g} m/s.")
         motions[..., 3] = speeds[worlds, None]
 
     if options.get("track") is not None:
@@ -56,6 +47,27 @@ def read_orders(
             raise InputError(f"track must be an index into the env's {available} tracks.")
         orders["track"] = tracks[worlds]
     return orders, motions
+
+
+def _poses(value: object, worlds: int, cars: int) -> np.ndarray:
+    """(worlds or 1, posed cars, 3)"""
+    poses = given = _numbers("pose", value)
+    if given.ndim == 2 and worlds == 1:  # several cars of the one world
+        poses = given[None]
+    elif given.shape in ((3,), (worlds, 3)):
+        poses = given.reshape(-1, 1, 3)
+    is_shaped = poses.ndim == 3 and len(poses) in (1, worlds) and poses.shape[2] == 3
+    if not (is_shaped and 1 <= poses.shape[1] <= cars):
+        raise InputError(
+            f"pose must be (x, y, yaw), one for each env, or shaped (envs, cars, 3): up to "
+            f"{(worlds, cars, 3)} here, not {given.shape}."
+        )
+    if given.ndim == 2 and 1 < worlds <= cars:
+        notice(
+            f"These {worlds} poses were read as one for each env's first car, not as {worlds} cars "
+            f"in every env. Shape them {(worlds, 1, 3)} or {(1, worlds, 3)} to say which you mean."
+        )
+    return poses
 
 
 def _numbers(name: str, value: object) -> np.ndarray:

@@ -3,6 +3,7 @@
 import copy
 import secrets
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from raycar_gym.vehicle.compiled import CompiledIntegrator
 from raycar_gym.vehicle.placing import show_cars
 from raycar_gym.world.bodies import Scene
 from raycar_gym.world.loading import load_tracks
+from raycar_gym.world.signature import signature
 
 Observations = np.ndarray | dict[str, np.ndarray]  # a dict if there are cameras
 Field = Sequence[tuple[Opponent, int]]  # each opponent, and how many cars of a world it drives
@@ -96,7 +98,7 @@ class Race:
             try:
                 stage(self.arena, self.observer, *orders, scenarios)
             except BaseException:  # the episodes that were under way go on
-                restore(before, self._live_arrays(), before.track_lengths)
+                self._restore(before)
                 raise
         self.has_begun = True
         self._show_cars(0, self.worlds)
@@ -160,7 +162,7 @@ class Race:
             raise InputError(f"set_state takes what get_state gave, not {type(state).__name__}.")
         cars = self.arena.physics.cars
         holds_speed = cars["holds_speed"].copy()
-        restore(state, self._live_arrays(), self.arena.courses.laps["length"])
+        self._restore(state)
         cars["holds_speed"], cars["displaced"] = holds_speed, True
         self.has_begun = True
 
@@ -196,7 +198,14 @@ class Race:
 
     def _snapshot(self) -> State:
         arrays = {name: array.copy() for name, array in self._live_arrays().items()}
-        return State(arrays, self.arena.courses.laps["length"].copy())
+        return State(arrays, self.arena.courses.laps["length"].copy(), self._signatures.copy())
+
+    def _restore(self, state: State) -> None:
+        restore(state, self._live_arrays(), self.arena.courses, self._signatures)
+
+    @cached_property
+    def _signatures(self) -> np.ndarray:
+        return np.array([signature(track) for track in self.tracks])
 
     def _live_arrays(self) -> dict[str, np.ndarray]:
         arena, physics = self.arena, self.arena.physics

@@ -3,13 +3,14 @@
 import math
 
 from raycar_gym.race.arena import Arena
+from raycar_gym.race.odometer import road_driven
 from raycar_gym.race.reports import note_motion, note_places
 from raycar_gym.race.rewards import Events, pay
 from raycar_gym.race.starting import start_at_random
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.vectors import rotation_of
-from raycar_gym.vehicle.state import TOUCHED_CAR, Record
-from raycar_gym.world.course import follow, wrap
+from raycar_gym.support.vectors import rotation_of, vector
+from raycar_gym.vehicle.contacts import is_buried
+from raycar_gym.vehicle.state import TOUCHED_CAR, TOUCHED_WALL, Record
 
 _OVERTURNED = math.cos(math.radians(75))
 
@@ -42,55 +43,86 @@ def _judge_world(arena: Arena, world: int) -> None:
 
 @inline
 def _judge_car(arena: Arena, world: int, seat: int) -> None:
-    rules, track = arena.rules[0], arena.physics.track_of[world]
-    car, racer = arena.physics.cars[world, seat], arena.racers[world, seat]
-    report, steps = arena.reports[world, seat], arena.worlds[world].steps
-    length, bounds = arena.courses.laps[track].length, arena.courses.laps[track].bounds
-    x, y = car.position[0], car.position[1]
-
-    note_motion(car, report)
-    report.time = steps * rules.period
-    metres, laps = report.speed * rules.period, 0
-    if length > 0:
-        place = follow(arena.courses, arena.physics.walls, track, racer.point, x, y)
-        metres = wrap(place.station - racer.station, length)
-        racer.point, racer.station, racer.offset = place.point, place.station, place.offset
-        laps = _count_lap(racer, report, metres, length, rules.period)
-        report.progress = (report.distance + metres) / length
-    report.distance += metres
+    racer, report = arena.racers[world, seat], arena.reports[world, seat]
+    report.time = arena.worlds[world].steps * arena.rules[0].period
+    metres, laps = _measure_progress(arena, world, seat)
 
     was_in_trouble = report.collision | report.overturned | report.off_map
-    touching_car = bool(car.touched & TOUCHED_CAR)
-    report.contacts += touching_car and not report.touching_car
-    report.touching_car, report.collision = touching_car, car.touched != 0
-    report.overturned = rotation_of(car.orientation)[2][2] < _OVERTURNED
-    report.off_map = not (bounds[0] <= x <= bounds[2] and bounds[1] <= y <= bounds[3])
-    report.finished = report.lap >= rules.laps
-    lost = report.overturned | report.off_map
-    report.terminated = lost or bool(car.touched & rules.ending_touches)
-    report.truncated = not report.terminated and (
-        report.finished or steps >= arena.step_limits[track]
-    )
-    if report.off_map and car.solid:  # on PyBullet it might wander into another world
-        car.solid, car.displaced = False, True
+    _note_contacts(arena, world, seat)
+    _note_ending(arena, world, seat)
+    # A crash is paid for even if it comes in the middle of a harmless contact.
+    collided = (report.collision and not was_in_trouble) or report.terminated
 
     places = 0
     if arena.racers.shape[1] > 1:
         racer.retired = report.terminated | report.truncated
         places = _count_passes(arena, world, seat)
-    # A crash is paid for even if it comes in the middle of a harmless contact.
-    collided = (report.collision and not was_in_trouble) or report.terminated
     pay(arena, world, seat, Events(metres, collided, laps, places))
 
 
 @inline
-def _count_lap(racer: Record, report: Record, metres: float, length: float, period: float) -> int:
+def _measure_progress(arena: Arena, world: int, seat: int) -> tuple[float, int]:
+    """Returns the metres and the laps that this step has added."""
+    track, period = arena.physics.track_of[world], arena.rules[0].period
+    racer, report = arena.racers[world, seat], arena.reports[world, seat]
+    length, before = arena.courses.laps[track].length, vector(report.pose)
+    note_motion(arena.physics.cars[world, seat], report)
+    metres, laps = 0.0, 0
+    if length > 0:
+        racer.needs_place |= racer.in_wall
+        to_go = (report.lap + racer.laps_void + 1) * length - report.distance
+        unpaid = racer.unpaid
+        metres = road_driven(arena, track, racer, before, vector(report.pose))
+        _time_the_line(racer, report, to_go - unpaid, metres + racer.unpaid - to_go, period)
+        if metres >= to_go:
+            laps = _count_lap(racer, report)
+        report.progress = (report.distance + metres) / length
+    elif not racer.in_wall:
+        metres = report.speed * period
+    report.distance += metres
+    return metres, laps
+
+
+@inline
+def _note_contacts(arena: Arena, world: int, seat: int) -> None:
+    car, racer = arena.physics.cars[world, seat], arena.racers[world, seat]
+    report = arena.reports[world, seat]
+    if racer.in_wall:  # an integrator feels only the surface of a wall
+        car.touched |= TOUCHED_WALL
+        racer.in_wall = is_buried(arena.physics, world, car)
+    touching_car = bool(car.touched & TOUCHED_CAR)
+    report.contacts += touching_car and not report.touching_car
+    report.touching_car, report.collision = touching_car, car.touched != 0
+
+
+@inline
+def _note_ending(arena: Arena, world: int, seat: int) -> None:
+    rules, track = arena.rules[0], arena.physics.track_of[world]
+    car, report = arena.physics.cars[world, seat], arena.reports[world, seat]
+    x, y, bounds = car.position[0], car.position[1], arena.courses.laps[track].bounds
+    report.overturned = rotation_of(car.orientation)[2][2] < _OVERTURNED
+    report.off_map = not (bounds[0] <= x <= bounds[2] and bounds[1] <= y <= bounds[3])
+    report.finished = report.lap >= rules.laps
+
+    has_crashed = bool(car.touched & rules.ending_touches)
+    is_out_of_time = arena.worlds[world].steps >= arena.step_limits[track]
+    report.terminated = has_crashed | report.overturned | report.off_map
+    report.truncated = not report.terminated and (report.finished or is_out_of_time)
+    if report.off_map and car.solid:  # on PyBullet it might wander into another world
+        car.solid, car.displaced = False, True
+
+
+@inline
+def _time_the_line(racer: Record, report: Record, short: float, past: float, period: float) -> None:
+    """Note when a car's place crossed the line, given the metres to it at each end of the step."""
+    if short > 0 and past >= 0:
+        racer.crossed_at = report.time - period * past / (short + past)
+
+
+@inline
+def _count_lap(racer: Record, report: Record) -> int:
     """A lap is done each time that the car is a whole length further than it has been before."""
-    beyond = report.distance + metres - (report.lap + 1) * length
-    if beyond < 0:
-        return 0
-    crossed_at = report.time - period * beyond / metres
-    report.lap_time, racer.lap_began = crossed_at - racer.lap_began, crossed_at
+    report.lap_time, racer.lap_began = racer.crossed_at - racer.lap_began, racer.crossed_at
     if report.lap == 0 or report.lap_time < report.best_lap_time:
         report.best_lap_time = report.lap_time
     report.lap += 1
@@ -101,18 +133,18 @@ def _count_lap(racer: Record, report: Record, metres: float, length: float, peri
 def _count_passes(arena: Arena, world: int, seat: int) -> int:
     """Places gained, less places lost. A pass takes a whole car's length, so none flickers."""
     racer, report = arena.racers[world, seat], arena.reports[world, seat]
-    margin, gained = 2 * arena.physics.model[0].half_size[0], 0
+    car_length, gained = 2 * arena.physics.model[0].half_size[0], 0
     for other in range(arena.racers.shape[1]):
         if arena.racers[world, other].retired:
             continue
-        lead, led = (
-            report.distance - arena.reports[world, other].distance,
-            racer.ahead_of >> other & 1,
-        )
-        if (lead < -margin and led) or (lead > margin and not led):
+        lead = report.distance - arena.reports[world, other].distance
+        was_ahead = bool(racer.ahead_of >> other & 1)
+        has_passed = not was_ahead and lead > car_length
+        was_passed = was_ahead and lead < -car_length
+        if has_passed or was_passed:
             racer.ahead_of ^= 1 << other
-            report.overtakes += not led
-            gained += -1 if led else 1
+            report.overtakes += has_passed
+            gained += 1 if has_passed else -1
     return gained
 
 

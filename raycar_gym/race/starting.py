@@ -6,16 +6,19 @@ import numpy as np
 
 from raycar_gym.race.arena import FIRST, LAST, Arena
 from raycar_gym.race.obstacles import scatter_obstacles, settle_fixed_obstacles
+from raycar_gym.race.odometer import take_place
 from raycar_gym.race.reports import note_motion, note_places
 from raycar_gym.support.chance import index_below, next_bits, uniform, within
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.vectors import store_angles
-from raycar_gym.vehicle.contacts import track_contact
-from raycar_gym.vehicle.placing import Pose, set_down
+from raycar_gym.support.vectors import store_angles, vector
+from raycar_gym.vehicle.contacts import is_buried, track_contact
+from raycar_gym.vehicle.placing import set_down
 from raycar_gym.world.bodies import ABSENT
-from raycar_gym.world.course import find, point_at, pose_at, wrap
+from raycar_gym.world.course import point_at, pose_at, wrap
 from raycar_gym.world.footprints import distance_to, radius
 from raycar_gym.world.index import inside_wall
+from raycar_gym.world.progress import join
+from raycar_gym.world.proximity import Pose
 
 ORDER = np.dtype(
     [
@@ -43,7 +46,9 @@ def start_as_ordered(arena: Arena, orders: np.ndarray, motions: np.ndarray) -> N
             if math.isnan(speed):
                 speed = arena.reports[world, seat].speed
             if seat < posed or speed != arena.reports[world, seat].speed:
-                _move_to(arena, world, seat, (x, y, yaw), speed, line)
+                _move_to(arena, world, seat, (x, y, yaw), speed, line, seat < posed)
+        if posed:
+            _put_the_line_at_the_leader(arena, world)
         _wave_off(arena, world)
 
 
@@ -69,6 +74,8 @@ def _prepare(arena: Arena, world: int, track: int) -> None:
         car.stiffness, car.power = within(stream, rules.stiffness), within(stream, rules.power)
         car.delay = round(within(stream, rules.delay) / arena.physics.model[0].period)
         car.solid, racer.retired, racer.lap_began = True, False, 0.0
+        racer.in_wall = racer.needs_place = racer.on_detour = False
+        racer.unpaid, racer.laps_void = 0.0, 0
         racer.noise_seed = next_bits(stream)
         for axis in range(3):
             racer.mount_shift[axis] = uniform(stream, -rules.mount_shift, rules.mount_shift)
@@ -93,7 +100,7 @@ def _form_grid(arena: Arena, world: int, pose: np.ndarray, is_posed: bool) -> fl
     for attempt in range(_TRIES):
         line = uniform(stream, 0.0, length) if rules.random_start else -attempt * gap / 4
         if is_posed and length > 0:
-            line = find(arena.courses, arena.physics.walls, track, pose[0], pose[1]).station
+            line = join(arena.courses, arena.physics.walls, track, vector(pose))[0].station
             line += first_slot * gap
         is_clear = True
         for seat in range(seats):
@@ -105,7 +112,9 @@ def _form_grid(arena: Arena, world: int, pose: np.ndarray, is_posed: bool) -> fl
                 _take_open_place(arena, world, seat, speed, attempt * seats + seat)
             is_clear &= (is_posed and seat == 0) or _stands_clear(arena, world, seat)
         if is_clear:
-            break
+            return line
+    for seat in range(seats):
+        arena.racers[world, seat].in_wall = _is_in_a_wall(arena, world, seat)
     return line
 
 
@@ -122,6 +131,7 @@ def _take_slot(
     racer.offset = room * ((1 - jitter) * stagger + uniform(stream, -jitter, jitter))
     racer.station = station % arena.courses.laps[track].length
     x, y, yaw = pose_at(arena.courses, track, station, racer.offset)
+    racer.last_on_road[0], racer.last_on_road[1] = x, y
     yaw += _JITTER_YAW * uniform(stream, -jitter, jitter)
     set_down(physics, world, physics.cars[world, seat], (x, y, yaw), speed)
     note_motion(physics.cars[world, seat], arena.reports[world, seat])
@@ -159,15 +169,33 @@ def _stands_clear(arena: Arena, world: int, seat: int) -> bool:
 
 
 @kernel
-def _move_to(arena: Arena, world: int, seat: int, pose: Pose, speed: float, line: float) -> None:
+def _is_in_a_wall(arena: Arena, world: int, seat: int) -> bool:
+    physics, car = arena.physics, arena.physics.cars[world, seat]
+    return is_buried(physics, world, car) or track_contact(physics, world, car).depth > 0
+
+
+@kernel
+def _move_to(
+    arena: Arena, world: int, seat: int, pose: Pose, speed: float, line: float, is_posed: bool
+) -> None:
     physics, track = arena.physics, arena.physics.track_of[world]
+    racer, report = arena.racers[world, seat], arena.reports[world, seat]
     set_down(physics, world, physics.cars[world, seat], pose, speed)
+    racer.in_wall = _is_in_a_wall(arena, world, seat)
     length = arena.courses.laps[track].length
-    if length > 0:
-        racer, report = arena.racers[world, seat], arena.reports[world, seat]
-        place = find(arena.courses, physics.walls, track, pose[0], pose[1])
-        racer.point, racer.station, racer.offset = place.point, place.station, place.offset
-        report.distance += wrap(place.station - line - report.distance, length)
+    if is_posed and length > 0:
+        take_place(arena, track, racer, pose)
+        report.distance += wrap(racer.station - line - report.distance, length)
+
+
+@inline
+def _put_the_line_at_the_leader(arena: Arena, world: int) -> None:
+    """Then no car's first lap is shorter than the track."""
+    lead = -math.inf
+    for report in arena.reports[world]:
+        lead = max(lead, report.distance)
+    for report in arena.reports[world]:
+        report.distance -= lead
 
 
 @kernel

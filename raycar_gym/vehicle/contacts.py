@@ -15,8 +15,8 @@ from raycar_gym.vehicle.overlaps import (
 from raycar_gym.vehicle.state import LONGEST_STEP, TOUCHED_CAR, TOUCHED_WALL, Physics, Record
 from raycar_gym.world import footprints
 from raycar_gym.world.bodies import ABSENT
-from raycar_gym.world.index import Walls, candidates
-from raycar_gym.world.proximity import is_blocked, wall, wall_distance
+from raycar_gym.world.index import Walls, candidates, inside_wall
+from raycar_gym.world.proximity import is_blocked, leftness, wall, wall_distance
 
 SCRAPE_FRICTION = 0.25  # between the hull and whatever it touches
 _PASSES = 4  # a corner between two walls needs more than one
@@ -77,6 +77,20 @@ def track_contact(physics: Physics, world: int, car: Record) -> Contact:
             for side in range(footprints.edge_count(body)):
                 deepest = deeper(deepest, segment_contact(hull, footprints.edge(body, side)))
     return deepest
+
+
+@kernel
+def is_buried(physics: Physics, world: int, car: Record) -> bool:
+    """Whether the middle of a car is inside a wall or an obstacle, where it may touch no face."""
+    hull = hull_of(physics.model[0], car)
+    for k in range(physics.cars.shape[1], physics.bodies.shape[1]):
+        body = physics.bodies[world, k]
+        is_inside = body.shape != ABSENT
+        for side in range(footprints.edge_count(body)):
+            is_inside &= leftness(footprints.edge(body, side), hull.x, hull.y) <= 0
+        if is_inside and _level_with(physics.model[0], car, body.position[2], body.half_size[2]):
+            return True
+    return inside_wall(physics.walls, physics.track_of[world], hull.x, hull.y)
 
 
 @inline

@@ -17,8 +17,7 @@ from raycar_gym.vehicle.car import GRAVITY
 from raycar_gym.vehicle.state import Physics, Record
 from raycar_gym.world.bodies import ABSENT, CAR
 from raycar_gym.world.ground import surface
-
-Pose = tuple[float, float, float]  # x, y, yaw
+from raycar_gym.world.proximity import Pose
 
 
 @kernel

@@ -1,23 +1,29 @@
-"""Where a point is along a track's centreline, for kernels."""
+"""The centrelines of tracks, for kernels."""
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.world import loop
 from raycar_gym.world.footprints import Segment
-from raycar_gym.world.index import Walls
-from raycar_gym.world.proximity import is_blocked, leftness, nearest_on
+from raycar_gym.world.index import Walls, inside_wall
+from raycar_gym.world.islands import find_islands
+from raycar_gym.world.proximity import is_blocked, leftness, nearest_on, wall_distance
 
 if TYPE_CHECKING:
     from raycar_gym.world.track import Track
 
-_LAP = np.dtype([("first", "i8"), ("count", "i8"), ("length", "f8"), ("bounds", "f8", 4)])
+_LAP = np.dtype(
+    [("first", "i8"), ("count", "i8"), ("length", "f8"), ("width", "f8"), ("bounds", "f8", 4)]
+)
 _POINT = np.dtype(
-    [(name, "f4") for name in ("x", "y", "yaw", "station", "right", "left", "curvature")]
+    [
+        *((name, "f4") for name in ("x", "y", "yaw", "station", "right", "left", "curvature")),
+        ("clearance", "f4"),  # m to the nearest wall, or -1 where the line grazes one
+    ]
 )
 
 
@@ -26,6 +32,8 @@ class Courses(NamedTuple):
 
     laps: np.ndarray  # (tracks,) records
     points: np.ndarray  # records; a lap has `count` of them, and then its first again
+    passable: np.ndarray  # for each of `Walls.segments`: whether a lap may go by on either side
+    encircled: np.ndarray  # for each track, as in `Islands`
 
 
 class Place(NamedTuple):
@@ -34,13 +42,25 @@ class Place(NamedTuple):
     offset: float  # m to the left of the centreline
 
 
-def pack_courses(tracks: Sequence["Track"]) -> Courses:
+def pack_courses(tracks: Sequence["Track"], walls: Walls) -> Courses:
     laps, points = np.zeros(len(tracks), _LAP), [_points(track) for track in tracks]
     counts = np.array([len(each) for each in points])
     laps["first"], laps["count"] = np.cumsum(counts) - counts, counts - 1
     laps["length"] = [track.length for track in tracks]
+    laps["width"] = [_usual_width(track) for track in tracks]
     laps["bounds"] = [track.bounds for track in tracks]
-    return Courses(laps, np.concatenate(points))
+    islands = [
+        find_islands(track.index.segments, track.centerline, width)
+        for track, width in zip(tracks, laps["width"], strict=True)
+    ]
+    passable, encircled = zip(*islands, strict=True)
+    courses = Courses(laps, np.concatenate(points), np.concatenate(passable), np.stack(encircled))
+    _measure_clearance(courses, walls)
+    return courses
+
+
+def _usual_width(track: "Track") -> float:
+    return float(np.median(track.widths.sum(axis=1))) if track.is_circuit else 0.0
 
 
 def _points(track: "Track") -> np.ndarray:
@@ -50,80 +70,48 @@ def _points(track: "Track") -> np.ndarray:
         yaw, station = np.arctan2(ahead[:, 1], ahead[:, 0]), np.cumsum(steps) - steps
         table = np.column_stack([line, yaw, station, track.widths, loop.curvature(line)])
     else:
-        table = np.pad(track.start_poses, ((0, 0), (0, 4)))
-    points = np.vstack([table, table[:1]]).astype(np.float32).view(_POINT)[:, 0]
-    points["station"][-1] = track.length
-    return points
+        table = track.start_poses
+    points = np.zeros((len(table) + 1, len(_POINT)), np.float32)
+    points[:, : table.shape[1]] = np.vstack([table, table[:1]])
+    records = points.view(_POINT)[:, 0]
+    records["station"][-1] = track.length
+    return records
+
+
+@kernel
+def _measure_clearance(courses: Courses, walls: Walls) -> None:
+    for track in range(len(courses.laps)):
+        lap = courses.laps[track]
+        for point in range(lap.first, lap.first + lap.count * (lap.length > 0)):
+            line = stretch(courses, point)
+            if inside_wall(walls, track, line[0], line[1]) or is_blocked(walls, track, line):
+                for near in (neighbour(lap, point, -1), point, neighbour(lap, point, 1)):
+                    courses.points[near].clearance = -1.0
+            elif courses.points[point].clearance == 0:
+                courses.points[point].clearance = wall_distance(walls, track, line[0], line[1])
 
 
 @inline
-def _stretch(courses: Courses, point: int) -> Segment:
+def stretch(courses: Courses, point: int) -> Segment:
+    """The centreline from a point to the next."""
     start, end = courses.points[np.uint64(point)], courses.points[np.uint64(point + 1)]
     return np.float64(start.x), np.float64(start.y), np.float64(end.x), np.float64(end.y)
 
 
 @inline
-def _place(courses: Courses, point: int, x: float, y: float) -> Place:
-    line = _stretch(courses, point)
+def neighbour(lap: Any, point: int, way: int) -> int:
+    """The point after this one (`way` 1) or before it (-1), round the lap."""
+    beside = point + way
+    return beside + lap.count * ((beside < lap.first) - (beside == lap.first + lap.count))
+
+
+@inline
+def place_on(courses: Courses, point: int, x: float, y: float) -> Place:
+    line = stretch(courses, point)
     along, squared = nearest_on(line, x, y)
     start, end = courses.points[point].station, courses.points[point + 1].station
     offset = math.copysign(math.sqrt(squared), leftness(line, x, y))
     return Place(point, start + along * (end - start), offset)
-
-
-@inline
-def follow(courses: Courses, walls: Walls, track: int, point: int, x: float, y: float) -> Place:
-    """The place of a car that was last near `point`.
-
-    It is sought along the line from there, so a neighbouring stretch is never taken for this one.
-    Only a car that has left the road's width, by cutting a corner, is sought everywhere.
-    """
-    lap = courses.laps[track]
-    along, least = nearest_on(_stretch(courses, point), x, y)
-    way = 1 if along > 0.5 else -1
-    for _ in range(lap.count):
-        beside = point + way
-        beside += lap.count * ((beside < lap.first) - (beside == lap.first + lap.count))
-        squared = nearest_on(_stretch(courses, beside), x, y)[1]
-        if not squared < least:
-            break
-        point, least = beside, squared
-    road = courses.points[point]
-    if least > (1.2 * max(road.left, road.right)) ** 2:
-        point = _nearest_in_sight(courses, walls, track, x, y, point, least)
-    return _place(courses, point, x, y)
-
-
-@kernel
-def find(courses: Courses, walls: Walls, track: int, x: float, y: float) -> Place:
-    """The nearest place with no wall in between, or failing that the nearest."""
-    lap = courses.laps[track]
-    point, least = lap.first, math.inf
-    for other in range(lap.first, lap.first + lap.count):
-        squared = nearest_on(_stretch(courses, other), x, y)[1]
-        if squared < least:
-            point, least = other, squared
-    if _is_hidden(courses, walls, track, x, y, point):
-        point = _nearest_in_sight(courses, walls, track, x, y, point, math.inf)
-    return _place(courses, point, x, y)
-
-
-@kernel
-def _nearest_in_sight(
-    courses: Courses, walls: Walls, track: int, x: float, y: float, point: int, least: float
-) -> int:
-    lap = courses.laps[track]
-    for other in range(lap.first, lap.first + lap.count):
-        squared = nearest_on(_stretch(courses, other), x, y)[1]
-        if squared < least and not _is_hidden(courses, walls, track, x, y, other):
-            point, least = other, squared
-    return point
-
-
-@inline
-def _is_hidden(courses: Courses, walls: Walls, track: int, x: float, y: float, point: int) -> bool:
-    line = _stretch(courses, point)
-    return is_blocked(walls, track, (x, y, line[0], line[1]))
 
 
 @kernel

@@ -8,6 +8,9 @@ from raycar_gym.support.jit import inline, kernel
 from raycar_gym.world.footprints import Segment
 from raycar_gym.world.index import Walls, candidates, segment
 
+Point = tuple[float, float]
+Pose = tuple[float, float, float]  # x, y, yaw
+
 
 @inline
 def wall(walls: Walls, k: int) -> Segment:
@@ -27,6 +30,21 @@ def nearest_on(line: Segment, x: float, y: float) -> tuple[float, float]:
 def leftness(line: Segment, x: float, y: float) -> float:
     """Positive where (x, y) is on the left of a segment: the distance times its length."""
     return (line[2] - line[0]) * (y - line[1]) - (line[3] - line[1]) * (x - line[0])
+
+
+@inline
+def meets_triangle(line: Segment, triangle: tuple[Point, Point, Point]) -> bool:
+    """Whether a segment touches a triangle, which may be flat: no side of either parts them."""
+    a, b, c = triangle
+    sides = leftness(line, a[0], a[1]), leftness(line, b[0], b[1]), leftness(line, c[0], c[1])
+    if min(sides) > 0 or max(sides) < 0:
+        return False
+    inward = math.copysign(1.0, leftness(a + b, c[0], c[1]))
+    for side in (a + b, b + c, c + a):
+        ends = inward * leftness(side, line[0], line[1]), inward * leftness(side, line[2], line[3])
+        if max(ends) < 0:
+            return False
+    return True
 
 
 @kernel

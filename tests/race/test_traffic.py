@@ -103,7 +103,7 @@ def test_a_crashed_opponent_leaves_the_track(physics):
 
 def test_those_who_finish_first_keep_their_places(physics):
     options = options_of("pure-pursuit") | {"opponents": ["raceline", Steady()], "laps": 1}
-    poses = [on_ring(8, 0), on_ring(8, 1), on_ring(9.1, 0.2)]
+    poses = [on_ring(8, 0), on_ring(8, 1), on_ring(6.9, 0.2)]
     last = drive(make(physics, ring(), **options), pose=poses)[1][-1]
     assert last["finished"] and last["place"] == 2
 
