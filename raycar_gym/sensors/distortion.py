@@ -72,8 +72,8 @@ class Distortion:
         """Radians from the axis to the nearest fold. Tangential terms bring it within `reach`."""
         angles, radii, _ = self._radial_table
         rings = radii[:, None] * np.exp(2j * np.pi * np.arange(_AZIMUTHS) / _AZIMUTHS)
-        is_unfolded = (_cross(*self._slopes(rings)) > 0).all(axis=1)
-        return float(angles[int(np.cumprod(is_unfolded[1:]).sum())])
+        is_unfolded = (_cross(*self._slopes(rings[1:])) > 0).all(axis=1)
+        return float(angles[int(np.cumprod(is_unfolded).sum())])
 
     @cached_property
     def _radial_table(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

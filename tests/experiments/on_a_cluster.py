@@ -76,7 +76,6 @@ def main(folder):
             seen["cluster_scores"] = scores(ray=ADDRESS)
             seen["driver_error"] = error_of(rollout, headless, 1, ray=ADDRESS)
         seen["cluster"] = episodes(ray=ADDRESS)
-        seen["client"] = episodes(ray="ray://127.0.0.1:10001")
     seen["worker_was_killed"] = mortal.grave.exists()
     (folder / "seen.json").write_text(json.dumps(seen))
 

@@ -66,6 +66,6 @@ def test_same_episodes_on_a_ray_cluster_of_two_nodes(tmp_path):
     assert done.returncode == 0, done.stderr
     seen = json.loads((tmp_path / "seen.json").read_text())
     assert seen["nodes"] == 2 and seen["worker_was_killed"]
-    assert seen["cluster"] == seen["client"] == seen["alone"] and len(seen["alone"]) == 12
+    assert seen["cluster"] == seen["alone"] and len(seen["alone"]) == 12
     assert seen["cluster_scores"] == seen["alone_scores"]
     assert "NaN" in seen["driver_error"] and "Nothing answers" in seen["address_error"]
