@@ -70,9 +70,9 @@ def _measure_progress(arena: Arena, world: int, seat: int) -> tuple[float, int]:
     metres, laps = 0.0, 0
     if length > 0:
         racer.needs_place |= racer.in_wall
-        to_go = (report.lap + racer.laps_void + 1) * length - report.distance
         unpaid = racer.unpaid
         metres = road_driven(arena, track, racer, before, vector(report.pose))
+        to_go = (report.lap + racer.laps_void + 1) * length - report.distance
         _time_the_line(racer, report, to_go - unpaid, metres + racer.unpaid - to_go, period)
         if metres >= to_go:
             laps = _count_lap(racer, report)

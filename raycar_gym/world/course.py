@@ -71,7 +71,7 @@ def _points(track: "Track") -> np.ndarray:
         table = np.column_stack([line, yaw, station, track.widths, loop.curvature(line)])
     else:
         table = track.start_poses
-    points = np.zeros((len(table) + 1, len(_POINT)), np.float32)
+    points = np.zeros((len(table) + 1, len(_POINT.names or ())), np.float32)
     points[:, : table.shape[1]] = np.vstack([table, table[:1]])
     records = points.view(_POINT)[:, 0]
     records["station"][-1] = track.length

@@ -14,7 +14,7 @@ def signature(track: Track) -> np.ndarray:
 
     Saved states hold these, so the formula must never change.
     """
-    grid, ground = track._map, track.ground
+    grid, ground = track.grid if track.has_map else None, track.ground
     walls = frame = relief = 0.0
     if grid is not None:
         walls = zlib.crc32(np.packbits(grid.occupied).tobytes())

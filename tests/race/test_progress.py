@@ -146,6 +146,13 @@ def test_a_loop_backwards_through_a_gap_undoes_a_lap():
         assert laps[-1] == count - 1
 
 
+def test_so_does_one_that_rejoins_the_road_past_the_line():
+    track, _ = shortcut_tracks.gaps()
+    nearly_a_lap = (13.2, 5), (22, 5), (22, 7), (2, 7), (2, 5), (12.5, 5)
+    backwards = (12.5, 7), (22, 7), (22, 5), (13, 5)
+    assert not carry(track, through(*nearly_a_lap, *backwards))[1].any()
+
+
 def test_a_dead_end_beside_the_road_pays_nothing():
     track, _ = shortcut_tracks.dead_end()
     inward = through((8, 5), (11, 5), (11, 3), (19, 3))
