@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import raycar_gym
+from raycar_gym.support import source_files
 
 CALLER = """
 from raycar_gym.part import factor
@@ -63,3 +64,52 @@ def test_cold_starts_at_once_share_a_cache_that_follows_edits_and_damage(install
 def test_a_cache_that_cannot_be_written_only_costs_time(install, tmp_path):
     (tmp_path / "file").touch()
     assert run(install, tmp_path / "file" / "cache") == "14 compiled"
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from .part import factor",
+        "from . import part\nfactor = part.factor",
+        "import raycar_gym.part\nfactor = raycar_gym.part.factor",
+        "import raycar_gym.part as part\nfactor = part.factor",
+        "from raycar_gym.part import *",
+        "def late():\n    try:\n        1 / 0\n    except Exception:\n"
+        "        from raycar_gym.part import factor\n    return factor\nfactor = late()",
+    ],
+)
+def test_every_form_of_import_is_followed(statement, tmp_path, monkeypatch):
+    package = tmp_path / "raycar_gym"
+    package.mkdir()
+    monkeypatch.setattr(source_files, "_PACKAGE", package)
+    monkeypatch.setenv("RAYCAR_CACHE", str(tmp_path / "cache"))
+    (package / "caller.py").write_text(statement)
+    (package / "part.py").write_text("from raycar_gym.inner import factor")
+    (package / "inner.py").touch()
+    assert package / "inner.py" in source_files.source_files(package / "caller.py")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.ccallback; del numba.core.caching.NullCache",
+        "del numba.core.compiler.CompileResult._rebuild",
+        "del numba.core.compiler.CompileResult._reduce",
+        "del numba.core.codegen.CPUCodegen.magic_tuple",
+    ],
+)
+def test_a_numba_without_the_private_names_just_compiles(change, install, tmp_path):
+    if "_rebuild" in change:
+        assert run(install, tmp_path / "cache") == "14 compiled"
+    say = "warnings.showwarning = lambda text, *_: print(text)"
+    (install / "__init__.py").write_text(f"import numba, warnings\n{say}\n{change}")
+    said, result = run(install, tmp_path / "cache").splitlines()
+    assert "every start compiles" in said and result.startswith("14")
+
+
+def test_an_option_that_numba_lacks_is_left_out(install, tmp_path):
+    (install / "__init__.py").write_text(
+        "from numba.core.cpu import CPUTargetOptions as Options\n"
+        "delattr(next(base for base in Options.__mro__ if '_nrt' in vars(base)), '_nrt')"
+    )
+    assert run(install, tmp_path / "cache") == "14 compiled"

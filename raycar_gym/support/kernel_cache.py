@@ -1,0 +1,98 @@
+"""Compiled kernels on disk, each named by all that it was made from.
+
+Numba's own cache misses changes to a function inlined from another file, and two processes that
+start cold can mix up its numbered files. This one needs Numba's private names. Where a new Numba
+has changed them, kernels are simply compiled.
+"""
+
+import pickle
+import sys
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, compiler, serialize
+
+from raycar_gym.support.cache import cache_folder, digest
+from raycar_gym.support.files import atomic_path
+from raycar_gym.support.source_files import fingerprint
+
+_CONFIG: Any = numba.config  # its attributes are made at run time
+_NUMBA_HAS_CHANGED = AttributeError, TypeError
+
+
+class KernelCache(caching.NullCache):
+    """The cache of one function.
+
+    Args:
+        function: As it was before it was compiled.
+        on_miss: Each is called before a compilation.
+        on_failure: Called when Numba turns out to lack what the cache needs.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        on_miss: list[Callable[[], None]],
+        on_failure: Callable[[], None],
+    ) -> None:
+        self._function, self._on_miss, self._on_failure = function, on_miss, on_failure
+
+    def attach(self, dispatcher: Any) -> None:
+        if isinstance(getattr(dispatcher, "_cache", None), caching.NullCache):
+            dispatcher._cache = self
+        else:
+            self._on_failure()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            context.refresh()
+            with suppress(OSError):
+                content = self._path(signature, context.codegen()).read_bytes()
+                checksum, payload = content[:4], content[4:]
+                if payload and checksum == _checksum(payload):
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        except _NUMBA_HAS_CHANGED:
+            self._on_failure()
+        for listener in self._on_miss:
+            listener()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            if compiled.library.has_dynamic_globals:
+                return
+            payload = serialize.dumps(compiled._reduce())
+            path = self._path(signature, compiled.codegen)
+        except _NUMBA_HAS_CHANGED:
+            self._on_failure()
+        except OSError:  # its source is not in a file
+            pass
+        else:
+            with suppress(OSError), atomic_path(path) as scratch:
+                scratch.write_bytes(_checksum(payload) + payload)
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        code = self._function.__code__
+        captured = [cell.cell_contents for cell in self._function.__closure__ or ()]
+        key = digest(
+            [
+                fingerprint(Path(code.co_filename)),
+                self._function.__module__,
+                code.co_firstlineno,
+                [getattr(value, "__qualname__", value) for value in captured],
+                str(signature),
+                codegen.magic_tuple(),
+                numba.__version__,
+                _CONFIG.BOUNDSCHECK,
+                sys.version,
+            ]
+        )
+        return cache_folder() / "kernels" / f"{self._function.__name__}-{key}"
+
+
+def _checksum(payload: bytes) -> bytes:
+    return zlib.crc32(payload).to_bytes(4)
