@@ -1,4 +1,4 @@
-"""How closely the compiled integrator follows PyBullet, as a table and a picture.
+"""How closely the Numba integrator follows PyBullet, as a table and a picture.
 
 python -m benchmarks.integrators [PICTURE]
 """
@@ -39,15 +39,15 @@ def paths(physics: str, track: Track) -> np.ndarray:
 
 def plot_drift(on_paths: Axes, on_gaps: Axes) -> None:
     for label, bump_height in ("flat", 0.0), ("bumps of ±2 cm", 0.02):
-        reference, compiled = (paths(physics, open_floor(bump_height)) for physics in PHYSICS)
-        gaps = np.linalg.norm(reference - compiled, axis=-1).max(axis=1)
+        reference, numba = (paths(physics, open_floor(bump_height)) for physics in PHYSICS)
+        gaps = np.linalg.norm(reference - numba, axis=-1).max(axis=1)
         on_gaps.semilogy(np.arange(1, STEPS + 1) / 25, gaps, label=label)
         print(f"{label}: at most {1000 * gaps[-1]:.2g} mm apart after 3 s, in {RUNS} runs")
     on_gaps.axhline(0.1, color="grey", linestyle=":", label="10 cm")
     on_gaps.set(title=f"The widest gap in {RUNS} runs", xlabel="s", ylabel="m")
     on_gaps.legend()
     lines = on_paths.plot(*reference[:, :10].transpose(2, 0, 1), color="C0")
-    dots = on_paths.plot(*compiled[::4, :10].transpose(2, 0, 1), ".", color="C3")
+    dots = on_paths.plot(*numba[::4, :10].transpose(2, 0, 1), ".", color="C3")
     on_paths.legend([lines[0], dots[0]], ["PyBullet", "Numba"])
     on_paths.set(
         title="Ten of them, on the bumps", xlabel="m", aspect="equal", adjustable="datalim"
@@ -61,14 +61,14 @@ def plot_laps(axes: Axes) -> None:
         return evaluate("furthest-pixel", track, episodes=5, **options)[0].mean_lap_time
 
     tracks = bundled_tracks()
-    reference, compiled = (np.array([lap_time(name, each) for name in tracks]) for each in PHYSICS)
+    reference, numba = (np.array([lap_time(name, each) for name in tracks]) for each in PHYSICS)
     finer = np.array([lap_time(name, "bullet", physics_hz=200) for name in tracks])
-    rows = zip(tracks, reference, compiled, finer, strict=True)
+    rows = zip(tracks, reference, numba, finer, strict=True)
     show_table(
         ["lap, s", "PyBullet", "Numba", "PyBullet at 200 Hz"],
         [[name, *(f"{time:.3f}" for time in times)] for name, *times in rows],
     )
-    axes.plot(100 * (compiled / reference - 1), tracks, "o", label="Numba")
+    axes.plot(100 * (numba / reference - 1), tracks, "o", label="Numba")
     axes.plot(100 * (finer / reference - 1), tracks, "x", label="half the step")
     axes.set(title="The baseline's lap time", xlabel="% from PyBullet's", xlim=(-1, 1))
     axes.grid(alpha=0.3)

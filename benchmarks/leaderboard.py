@@ -18,11 +18,11 @@ import numpy as np
 
 import raycar_gym
 from benchmarks.real_maps import BENCHMARK, CIRCUITS, SLAM
-from raycar_gym.drivers.agent import agent_names
+from raycar_gym.drivers.trained.agent import agent_names
 from raycar_gym.experiments.evaluation import Score
-from raycar_gym.experiments.training.recipe import load_recipe
 from raycar_gym.support.errors import unknown
 from raycar_gym.support.files import atomic_path, bundled
+from raycar_gym.training.recipe import load_recipe
 
 PAGE = Path(__file__).parents[1] / "docs/leaderboard.md"
 DRIVERS = [*agent_names(), "raceline", "pure-pursuit", "furthest-pixel", "follow-the-gap"]

@@ -12,11 +12,11 @@ import numpy as np
 from raycar_gym import Lens, load_track
 from raycar_gym.gl.context import renderer
 from raycar_gym.rays.sweep import make_beams, make_scratch, sweep_pose
-from raycar_gym.sensors.camera import Camera, CameraSettings
-from raycar_gym.sensors.depth_row import DepthRow, DepthRowSettings
+from raycar_gym.sensors.cameras.camera import Camera, CameraSettings
+from raycar_gym.sensors.scans.depth_row import DepthRow, DepthRowSettings
 from raycar_gym.world.bodies import Scene, level_views
-from raycar_gym.world.index import pack_walls
 from raycar_gym.world.track import Track
+from raycar_gym.world.walls.index import pack_walls
 
 FISHEYE = Lens([(30, 0, 47.5), (0, 30, 47.5), (0, 0, 1)], (), (96, 96), "kannala_brandt")
 BARREL = Lens([(60, 0, 47.5), (0, 60, 47.5), (0, 0, 1)], (-0.3, 0.1, 0, 0), (96, 96))

@@ -22,7 +22,7 @@ from matplotlib.figure import Figure
 from benchmarks import steps_peer
 from raycar_gym import Track, UnavailableError, load_track
 from raycar_gym.cli.console import err, progress, show_table
-from raycar_gym.sensors.settings import BACKENDS
+from raycar_gym.sensors.scans.settings import BACKENDS
 
 BATCHES = (1, 16, 64, 256, 1024, 10_240)
 SERIES = {  # options, and the largest batch worth trying

@@ -19,7 +19,7 @@ from PIL import Image, ImageDraw
 
 from raycar_gym import Track, generate_track, load_track
 from raycar_gym.support.cache import cache_folder
-from raycar_gym.world.ros_map import UNEXPLORED
+from raycar_gym.world.formats.ros_map import UNEXPLORED
 
 POOL = 128
 MAPS = {"map": (2000, 0), "large-map": (6325, 0), "streaked-map": (2000, 1000)}  # pixels, beams

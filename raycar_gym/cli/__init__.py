@@ -1,1 +1,1 @@
-"""Arguments in, tables out."""
+"""The `raycar` command: arguments in, tables out. What its commands share is here."""

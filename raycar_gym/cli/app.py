@@ -14,9 +14,9 @@ import typer
 
 from raycar_gym.cli.console import err
 from raycar_gym.support.errors import Notice, RayCarError
-from raycar_gym.support.origin import is_users_own
+from raycar_gym.support.user_code import is_users_own
 
-# Each is a function, or a typer.Typer of subcommands, in a module of this package.
+# Each is a function, or a typer.Typer of subcommands, in a module of `commands`.
 COMMANDS: dict[str, str] = {
     "demo": "demo:demo",
     "eval": "evaluate:evaluate",
@@ -34,7 +34,7 @@ def make_app(names: Sequence[str] = tuple(COMMANDS)) -> typer.Typer:
     app.callback(help="Drive, train and evaluate cars that see by range.")(lambda: None)
     for name in names:
         module, attribute = COMMANDS[name].split(":")
-        command = getattr(importlib.import_module(f"raycar_gym.cli.{module}"), attribute)
+        command = getattr(importlib.import_module(f"raycar_gym.cli.commands.{module}"), attribute)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:

@@ -33,7 +33,7 @@ Opponents = Annotated[
     typer.Option(help="Race a number of furthest-pixel cars, or a driver. Repeatable."),
 ]
 Video = Annotated[
-    Path | None, typer.Option(help="Film each driver's first episode on each track: .mp4 or .gif.")
+    Path | None, typer.Option(help="Save each driver's first episode on each track: .mp4 or .gif.")
 ]
 View = Annotated[
     str | None, typer.Option(help="chase, onboard or top.", show_default="chase, given OpenGL")
@@ -68,7 +68,7 @@ def env_options(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
     return options
 
 
-def field(specs: list[str] | None, allow_pickle: bool) -> list[Any] | None:
+def lineup(specs: list[str] | None, allow_pickle: bool) -> list[Any] | None:
     """A driver for each other car. A number stands for that many baselines."""
     from raycar_gym.drivers.registry import BASELINE, load_opponents
     from raycar_gym.race.settings import MAX_CARS
@@ -85,7 +85,7 @@ def field(specs: list[str] | None, allow_pickle: bool) -> list[Any] | None:
 
 def check_output(path: Path, tracks: Iterable[str] = ()) -> Path:
     """Refuse a place that cannot or must not be written, before the work is done for it."""
-    from raycar_gym.world.map_files import is_map_image
+    from raycar_gym.world.formats.map_files import is_map_image
 
     path = path.expanduser()
     if path.is_dir():

@@ -36,20 +36,20 @@ def as_csv(scores: Sequence[Score]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(scores[0].as_dict())
-    writer.writerows(map(_inert, score.as_dict().values()) for score in scores)
+    writer.writerows(map(_escape_formula, score.as_dict().values()) for score in scores)
     return text.getvalue()
 
 
 def plot_scores(scores: Sequence[Score], drivers: int, path: Path) -> None:
     """A row for each track and a column for each driver. A pool shows its first episode's track."""
-    from raycar_gym.viewer.plots import Line, Panel, plot_lines
+    from raycar_gym.viewer.plots import DrivenLine, Panel, plot_lines
 
     panels = []
     for score in scores:
         episodes = score.details
         shown = episodes["track"][0]
         lines = [
-            Line(trace["infos/pose"][:, :2], trace["infos/speed"], episode["crashed"])
+            DrivenLine(trace["infos/pose"][:, :2], trace["infos/speed"], episode["crashed"])
             for episode, trace in zip(episodes, score.lines, strict=True)
             if episode["track"] == shown
         ]
@@ -70,14 +70,14 @@ def _short_names(scores: Sequence[Score]) -> list[str]:
     return [names[score.track] if are_distinct else score.track for score in scores]
 
 
-def _inert(cell: object) -> object:
+def _escape_formula(cell: object) -> object:
     """Keep a spreadsheet from reading a name as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
 
 
-def film(scores: Sequence[Score], path: Path, view: str) -> None:
-    from raycar_gym.experiments.filming import film_scores, frame_count
+def save_scores_video(scores: Sequence[Score], path: Path, view: str) -> None:
+    from raycar_gym.experiments.episode_video import frame_count, record_scores
 
     with progress("Frames", frame_count(scores)) as advance:
-        film_scores(scores, path, view, advance)
+        record_scores(scores, path, view, advance)
     err.print(f"Wrote {path}")

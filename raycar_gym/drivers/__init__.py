@@ -1,1 +1,1 @@
-"""Observation in, action out."""
+"""Observation in, action out: the `Driver` interface, users' own drivers, and loading by name."""

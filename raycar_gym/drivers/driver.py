@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from raycar_gym.race.seats import Seats
+    from raycar_gym.race.observation.seats import Seats
 
 
 class Driver:

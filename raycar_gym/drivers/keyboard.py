@@ -9,7 +9,7 @@ from raycar_gym.drivers.driver import Driver
 from raycar_gym.vehicle.car import GRAVITY
 
 if TYPE_CHECKING:
-    from raycar_gym.race.seats import Seats
+    from raycar_gym.race.observation.seats import Seats
 
 _PEDAL = 0.45  # more would spin the wheels, and a key cannot be pressed gently
 _BRAKE = 0.7

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from raycar_gym.drivers.agent import agent_names, load_agent
 from raycar_gym.drivers.driver import Driver
-from raycar_gym.drivers.own import as_driver, import_driver
-from raycar_gym.drivers.sb3_zip import ZipDriver
+from raycar_gym.drivers.trained.agent import agent_names, load_agent
+from raycar_gym.drivers.trained.sb3_zip import ZipDriver
+from raycar_gym.drivers.user_drivers import as_driver, import_driver
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 
 BASELINE = "furthest-pixel"
@@ -40,7 +40,7 @@ def load_driver(spec: object, *, allow_pickle: bool = False) -> Driver:
     text = os.fspath(spec)
     if text in BUILT_IN:
         module, name = BUILT_IN[text].split(".")
-        return getattr(importlib.import_module(f"raycar_gym.drivers.{module}"), name)()
+        return getattr(importlib.import_module(f"raycar_gym.drivers.classical.{module}"), name)()
     exists = bool(text) and os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111
     if exists and text.lower().endswith(".zip"):
         if not allow_pickle:

@@ -1,1 +1,1 @@
-"""Thin adapters over the batched simulation."""
+"""Thin adapters from `race` to Gymnasium, Stable-Baselines3 and PettingZoo."""

@@ -10,17 +10,17 @@ from gymnasium import spaces
 
 from raycar_gym.env.rendering import Rendering
 from raycar_gym.env.settings import RENDER_MODES, EnvSettings
-from raycar_gym.race.arena import INFO_KEYS, REPORT, TERMS
-from raycar_gym.race.race import Field, Observations, Race
-from raycar_gym.race.seats import Seats
-from raycar_gym.race.state import State
-from raycar_gym.sensors.camera import Camera
-from raycar_gym.sensors.depth_row import DepthRow
+from raycar_gym.race.batch import INFO_KEYS, REPORT, TERMS
+from raycar_gym.race.observation.seats import Seats
+from raycar_gym.race.race import Lineup, Observations, Race
+from raycar_gym.race.saved_state import State
+from raycar_gym.sensors.cameras.camera import Camera
+from raycar_gym.sensors.scans.depth_row import DepthRow
 from raycar_gym.support.errors import InputError
 from raycar_gym.world.track import Track
 
 if TYPE_CHECKING:
-    from raycar_gym.sensors.visibility.things import Object
+    from raycar_gym.sensors.visibility.objects import Object
 
 _FIELDS = REPORT.names or ()
 _REWARD, _TERMINATED, _TRUNCATED = map(_FIELDS.index, ("reward", "terminated", "truncated"))
@@ -29,10 +29,10 @@ _REWARD, _TERMINATED, _TRUNCATED = map(_FIELDS.index, ("reward", "terminated", "
 class RaceAdapter:
     """Holds a `Race`, and offers the attributes that every env has."""
 
-    def __init__(self, settings: EnvSettings, worlds: int, players: int, field: Field) -> None:
+    def __init__(self, settings: EnvSettings, worlds: int, players: int, lineup: Lineup) -> None:
         self.settings, self.render_mode = settings, settings.render_mode
         self.metadata = {"render_modes": RENDER_MODES, "render_fps": settings.control_hz}
-        self.race = Race(settings, worlds, players, field)
+        self.race = Race(settings, worlds, players, lineup)
         self.rendering = Rendering(self.race, settings)
         weights = [getattr(settings.reward, term) for term in TERMS]
         self._terms = {term: k for k, term in enumerate(TERMS) if weights[k]}
@@ -60,16 +60,16 @@ class RaceAdapter:
     @property
     def cameras(self) -> Mapping[str, Camera]:
         """The cameras by name. Each has its `lens`."""
-        return self.race.rig.cameras
+        return self.race.car_cameras.cameras
 
     def objects(self, index: int = 0) -> "dict[str, Object]":
         """The cars and obstacles of an env as they stand now, for questions of visibility."""
         self._check_index(index, self.race.worlds)
-        return self.race.observer.lookout.objects(self.race.observer.views_in(index))
+        return self.race.observer.visible_objects.objects(self.race.observer.views_in(index))
 
     def scan_points(self, index: int = 0) -> np.ndarray:
         """(B, 3) the world point at which each beam or pixel of one observation ends."""
-        from raycar_gym.viewer.moment import capture
+        from raycar_gym.viewer.car_snapshot import capture
 
         self._check_index(index, self.seats.count)
         return capture(self.race, index).ends
@@ -117,7 +117,7 @@ class RaceAdapter:
         layout = self.race.observer.layout
         low = np.full(layout.size, -1, np.float32)
         low[layout.scan] = 0
-        vector, pictures = spaces.Box(low, np.ones_like(low)), self.race.rig.spaces()
+        vector, pictures = spaces.Box(low, np.ones_like(low)), self.race.car_cameras.spaces()
         return spaces.Dict({"vector": vector, **copy.deepcopy(pictures)}) if pictures else vector
 
     def _outcome(self, reports: np.ndarray, row: int) -> tuple[float, bool, bool, dict[str, Any]]:

@@ -16,8 +16,8 @@ from raycar_gym.env.base import (
     row_of,
 )
 from raycar_gym.env.settings import EnvSettings
-from raycar_gym.race.race import Field, Observations
-from raycar_gym.race.state import State
+from raycar_gym.race.race import Lineup, Observations
+from raycar_gym.race.saved_state import State
 from raycar_gym.support.errors import InputError, choose
 
 PerCar = dict[str, Any]
@@ -29,8 +29,8 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
     A car that crashes or finishes leaves `agents` and the track, and the others race on.
     """
 
-    def __init__(self, settings: EnvSettings, cars: int, field: Field = ()) -> None:
-        super().__init__(settings, 1, cars, field)
+    def __init__(self, settings: EnvSettings, cars: int, lineup: Lineup = ()) -> None:
+        super().__init__(settings, 1, cars, lineup)
         self.metadata["name"] = "raycar_race_v0"
         self.possible_agents = [f"car_{seat}" for seat in range(cars)]
         self.agents: list[str] = []

@@ -8,11 +8,11 @@ import numpy as np
 
 from raycar_gym.env.settings import VIEWS, EnvSettings
 from raycar_gym.race.race import Race
-from raycar_gym.sensors.camera_overlay import overlay_points
+from raycar_gym.sensors.cameras.scan_overlay import overlay_points
 from raycar_gym.support.errors import InputError, choose
 
 if TYPE_CHECKING:
-    from raycar_gym.viewer.views import Viewer
+    from raycar_gym.viewer.race_viewer import Viewer
     from raycar_gym.viewer.window import Window
 
 
@@ -47,21 +47,21 @@ class Rendering:
         """(height, width, 3) uint8."""
         self._race.check_begun()
         if self._viewer is None:
-            from raycar_gym.viewer.views import Viewer
+            from raycar_gym.viewer.race_viewer import Viewer
 
             self._viewer = Viewer(self._race, self._settings.view_size)
         aim = math.nan if self.aims is None else self.aims[row]
         return self._viewer.draw(choose("view", self.view, VIEWS), row, aim, self.caption)
 
     def overlay_scan(self, name: str, row: int) -> np.ndarray:
-        from raycar_gym.viewer.moment import capture
+        from raycar_gym.viewer.car_snapshot import capture
 
-        rig, moment = self._race.rig, capture(self._race, row)
-        camera = rig.cameras[choose("camera", name, rig.cameras)]
+        car_cameras, snapshot = self._race.car_cameras, capture(self._race, row)
+        camera = car_cameras.cameras[choose("camera", name, car_cameras.cameras)]
         if "rgb" not in camera.space:
             raise InputError(f"The camera {name!r} has no rgb channel to draw on.")
-        chassis = rig.chassis(self._race.observer.rows[[row]])
-        points = camera.to_optical(chassis, moment.ends[None, moment.hits])[0]
+        chassis = car_cameras.chassis(self._race.observer.rows[[row]])
+        points = camera.to_optical(chassis, snapshot.ends[None, snapshot.hits])[0]
         return overlay_points(camera.render(chassis)["rgb"][0], camera.lens, points)
 
     def close(self) -> None:

@@ -13,7 +13,7 @@ from raycar_gym.env.base import (
     row_of,
 )
 from raycar_gym.env.settings import EnvSettings
-from raycar_gym.race.race import Field
+from raycar_gym.race.race import Lineup
 
 
 class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
@@ -38,8 +38,8 @@ class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
     truncated when the car has driven its `laps` or run out of time.
     """
 
-    def __init__(self, settings: EnvSettings, field: Field = ()) -> None:
-        super().__init__(settings, 1, 1, field)
+    def __init__(self, settings: EnvSettings, lineup: Lineup = ()) -> None:
+        super().__init__(settings, 1, 1, lineup)
         self.observation_space, self.action_space = self._observation_space(), action_space()
 
     def reset(

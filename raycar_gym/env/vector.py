@@ -16,8 +16,8 @@ from raycar_gym.env.base import (
     row_of,
 )
 from raycar_gym.env.settings import VectorSettings
-from raycar_gym.race.arena import INFO_KEYS
-from raycar_gym.race.race import Field, Observations
+from raycar_gym.race.batch import INFO_KEYS
+from raycar_gym.race.race import Lineup, Observations
 from raycar_gym.support.errors import InputError
 
 Infos = dict[str, Any]
@@ -27,8 +27,8 @@ _MASK_KEYS = [f"_{key}" for key in INFO_KEYS]
 class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[misc]
     """Many `RayCarEnv`s stepped as one. After `reset(seed=s)`, env i is that of seed s + i."""
 
-    def __init__(self, settings: VectorSettings, num_envs: int, field: Field = ()) -> None:
-        super().__init__(settings, num_envs, 1, field)
+    def __init__(self, settings: VectorSettings, num_envs: int, lineup: Lineup = ()) -> None:
+        super().__init__(settings, num_envs, 1, lineup)
         self.num_envs, self.autoreset_mode = num_envs, settings.autoreset_mode
         self.metadata["autoreset_mode"] = settings.autoreset_mode
         self.single_observation_space = self._observation_space()

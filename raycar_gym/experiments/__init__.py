@@ -1,1 +1,1 @@
-"""Train, evaluate and roll out."""
+"""Running drivers for their results: evaluations, rollouts, datasets and videos."""

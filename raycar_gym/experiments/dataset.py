@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
-from raycar_gym.experiments.episodes import Ended
+from raycar_gym.experiments.execution.episodes import Ended
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError, require
 from raycar_gym.support.files import PathLike, check_writable

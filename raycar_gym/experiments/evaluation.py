@@ -10,9 +10,9 @@ import numpy as np
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.registry import as_list, load_driver, load_opponents
 from raycar_gym.env.settings import EnvSettings
-from raycar_gym.experiments.episodes import Ended, Job
-from raycar_gym.experiments.jobs import MOST_CARS, options_for, portable
-from raycar_gym.experiments.workers import Work, run
+from raycar_gym.experiments.execution.episodes import Ended, Job
+from raycar_gym.experiments.execution.jobs import MOST_CARS, options_for, portable
+from raycar_gym.experiments.execution.workers import Work, run
 from raycar_gym.race.settings import SeatSettings
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError, notice

@@ -13,9 +13,9 @@ import numpy as np
 
 from raycar_gym.drivers.registry import as_list, load_driver
 from raycar_gym.experiments.dataset import Recorder
-from raycar_gym.experiments.episodes import EPISODE, Ended, Job
-from raycar_gym.experiments.jobs import MOST_CARS, options_for, portable
-from raycar_gym.experiments.workers import Work, run
+from raycar_gym.experiments.execution.episodes import EPISODE, Ended, Job
+from raycar_gym.experiments.execution.jobs import MOST_CARS, options_for, portable
+from raycar_gym.experiments.execution.workers import Work, run
 from raycar_gym.support.errors import InputError, notice
 from raycar_gym.support.files import PathLike
 from raycar_gym.support.signals import uninterrupted

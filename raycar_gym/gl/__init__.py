@@ -1,1 +1,1 @@
-"""Headless OpenGL, and drawing a world into it."""
+"""Headless OpenGL: the context, shader programs, and drawing a scene for sensors and people."""

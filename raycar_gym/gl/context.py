@@ -11,7 +11,12 @@ from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from raycar_gym.gl.egl import THREADS_VARIABLE, EglBackend, device_backend, unthreaded_backend
+from raycar_gym.gl.platform.egl import (
+    THREADS_VARIABLE,
+    EglBackend,
+    device_backend,
+    unthreaded_backend,
+)
 from raycar_gym.support.errors import UnavailableError
 
 if TYPE_CHECKING:

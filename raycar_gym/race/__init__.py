@@ -1,1 +1,1 @@
-"""The batched simulation: stepping, progress, laps, rewards, resets and state."""
+"""The batched simulation behind every env. `race.py` steps the arrays that `batch.py` defines."""

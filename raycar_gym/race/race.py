@@ -8,30 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from raycar_gym.race.arena import REPORT
-from raycar_gym.race.building import build_arena
-from raycar_gym.race.observer import Observer
-from raycar_gym.race.orders import read_orders
+from raycar_gym.race.batch import REPORT
+from raycar_gym.race.batch_builder import build_batch
+from raycar_gym.race.observation.car_cameras import CarCameras
+from raycar_gym.race.observation.observer import Observer
+from raycar_gym.race.opponents import Opponent, OpponentCars
 from raycar_gym.race.referee import judge
-from raycar_gym.race.rig import Rig
-from raycar_gym.race.rivals import Opponent, Rivals
-from raycar_gym.race.scenario import read_scenarios
+from raycar_gym.race.reset.episode_start import start_as_requested
+from raycar_gym.race.reset.reset_options import read_reset_options
+from raycar_gym.race.reset.scenario_options import read_scenarios
+from raycar_gym.race.reset.scenario_search import start_with_scenarios
+from raycar_gym.race.saved_state import State, restore
 from raycar_gym.race.settings import RaceSettings
-from raycar_gym.race.staging import stage
-from raycar_gym.race.starting import start_as_ordered
-from raycar_gym.race.state import State, restore
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import bind, kernel
 from raycar_gym.support.threads import split
-from raycar_gym.vehicle.bullet import BulletIntegrator
-from raycar_gym.vehicle.compiled import CompiledIntegrator
-from raycar_gym.vehicle.placing import show_cars
+from raycar_gym.vehicle.integrators.bullet_integrator import BulletIntegrator
+from raycar_gym.vehicle.integrators.numba_integrator import NumbaIntegrator
+from raycar_gym.vehicle.placement import update_car_bodies
 from raycar_gym.world.bodies import Scene
 from raycar_gym.world.loading import load_tracks
 from raycar_gym.world.signature import signature
 
 Observations = np.ndarray | dict[str, np.ndarray]  # a dict if there are cameras
-Field = Sequence[tuple[Opponent, int]]  # each opponent, and how many cars of a world it drives
+Lineup = Sequence[tuple[Opponent, int]]  # each opponent, and how many cars of a world it drives
 
 
 class Race:
@@ -41,33 +41,35 @@ class Race:
     """
 
     def __init__(
-        self, settings: RaceSettings, worlds: int = 1, players: int = 1, field: Field = ()
+        self, settings: RaceSettings, worlds: int = 1, players: int = 1, lineup: Lineup = ()
     ) -> None:
-        self.settings, self.worlds, self.players, self._field = settings, worlds, players, field
+        self.settings, self.worlds, self.players, self._lineup = settings, worlds, players, lineup
         self.tracks = load_tracks(settings.track, settings.pool_size)
-        self.cars = players + sum(count for _, count in field)
-        self.arena = arena = build_arena(settings, self.tracks, (worlds, self.cars), players)
-        self.scene = Scene(self.tracks, arena.physics.track_of, arena.physics.bodies, arena.looks)
-        self.observer = Observer(arena, self.scene, settings, slice(players))
-        self.rig = Rig(arena, self.scene, settings.cameras)
-        self._rivals, taken = [], players
-        for driver, count in field:
+        self.cars = players + sum(count for _, count in lineup)
+        self.batch = batch = build_batch(settings, self.tracks, (worlds, self.cars), players)
+        self.scene = Scene(self.tracks, batch.physics.track_of, batch.physics.bodies, batch.looks)
+        self.observer = Observer(batch, self.scene, settings, slice(players))
+        self.car_cameras = CarCameras(batch, self.scene, settings.cameras)
+        self._opponents, taken = [], players
+        for driver, count in lineup:
             cars = slice(taken, taken := taken + count)
-            self._rivals.append(Rivals(copy.deepcopy(driver), arena, self.scene, settings, cars))
+            self._opponents.append(
+                OpponentCars(copy.deepcopy(driver), batch, self.scene, settings, cars)
+            )
         for observer in self._observers():
             holds_speed = observer.seats.settings.action == "speed"
-            arena.physics.cars["holds_speed"][tuple(observer.rows.T)] = holds_speed
+            batch.physics.cars["holds_speed"][tuple(observer.rows.T)] = holds_speed
 
         self._actions = np.zeros((worlds, self.cars, 2), np.float32)
-        self._integrator: BulletIntegrator | CompiledIntegrator = (
-            BulletIntegrator(arena.physics, self._actions, self.tracks)
+        self._integrator: BulletIntegrator | NumbaIntegrator = (
+            BulletIntegrator(batch.physics, self._actions, self.tracks)
             if settings.physics == "bullet"
-            else CompiledIntegrator(arena.physics, self._actions)
+            else NumbaIntegrator(batch.physics, self._actions)
         )
-        self._judge = bind(judge, arena, more=(False, 0, 0))
+        self._judge = bind(judge, batch, more=(False, 0, 0))
         self._player_actions = self._actions[:, :players]
         # NumPy copies records field by field, but bytes all at once.
-        self._report_bytes = arena.reports.view(np.uint8)[:, : players * REPORT.itemsize]
+        self._report_bytes = batch.reports.view(np.uint8)[:, : players * REPORT.itemsize]
         self.has_begun = self.is_closed = False
 
     def reset(
@@ -82,26 +84,26 @@ class Race:
             worlds = np.arange(self.worlds)
         elif len(worlds) < self.worlds:
             self.check_begun()
-        orders = read_orders(self.arena, worlds, options or {})
-        scenarios = read_scenarios(self.arena, options) if options else []
+        requests = read_reset_options(self.batch, worlds, options or {})
+        scenarios = read_scenarios(self.batch, options) if options else []
         before = self._snapshot() if scenarios else None
         if seeds is not None or not self.has_begun:
-            streams = self.arena.worlds["stream"]
+            streams = self.batch.worlds["stream"]
             for world in worlds.tolist():
                 if seeds is not None and (seed := seeds[world]) is not None:
                     streams[world] = seed % 2**64
                 elif not self.has_begun:
                     streams[world] = secrets.randbits(64)
         if before is None:
-            start_as_ordered(self.arena, *orders)
+            start_as_requested(self.batch, *requests)
         else:
             try:
-                stage(self.arena, self.observer, *orders, scenarios)
+                start_with_scenarios(self.batch, self.observer, *requests, scenarios)
             except BaseException:  # the episodes that were under way go on
                 self._restore(before)
                 raise
         self.has_begun = True
-        self._show_cars(0, self.worlds)
+        self._update_car_bodies(0, self.worlds)
 
     def step(
         self, actions: np.ndarray, restart_done: bool = False
@@ -115,8 +117,8 @@ class Race:
         if not _clip_if_finite(self._actions):
             self._player_actions[...] = 0
             raise InputError("An action must be finite, but this one holds NaN or infinity.")
-        for rivals in self._rivals:
-            rivals.drive(self._actions)
+        for opponent in self._opponents:
+            opponent.drive(self._actions)
 
         observer, threads = self.observer, self.observer.threads
         report_bytes = np.empty_like(self._report_bytes)
@@ -125,7 +127,7 @@ class Race:
         def advance(start: int, stop: int) -> None:
             self._integrator.advance(start, stop)
             self._judge(restart_done, start, stop)
-            self._show_cars(start, stop)
+            self._update_car_bodies(start, stop)
             report_bytes[start:stop] = self._report_bytes[start:stop]
 
         def advance_and_observe(start: int, stop: int) -> None:
@@ -148,8 +150,8 @@ class Race:
 
     def off_road(self) -> np.ndarray:
         """Metres that each player is beyond its road's wider half, or less than 0 within it."""
-        racers = self.arena.racers[:, : self.players]
-        road = self.arena.courses.points[racers["point"]]
+        racers = self.batch.racers[:, : self.players]
+        road = self.batch.centerlines.points[racers["point"]]
         return (np.abs(racers["offset"]) - np.maximum(road["left"], road["right"])).ravel()
 
     def get_state(self) -> State:
@@ -160,7 +162,7 @@ class Race:
         self._check_open()
         if not isinstance(state, State):
             raise InputError(f"set_state takes what get_state gave, not {type(state).__name__}.")
-        cars = self.arena.physics.cars
+        cars = self.batch.physics.cars
         holds_speed = cars["holds_speed"].copy()
         self._restore(state)
         cars["holds_speed"], cars["displaced"] = holds_speed, True
@@ -170,7 +172,7 @@ class Race:
         if not self.is_closed:
             self.is_closed = True
             self._integrator.close()
-            self.rig.close()
+            self.car_cameras.close()
             for observer in self._observers():
                 observer.close()
 
@@ -178,42 +180,44 @@ class Race:
         """A copy builds its own physics server and sensors, and takes up the same state."""
         settings = self.settings.model_copy(update={"track": self.tracks})
         state = self.get_state() if self.has_begun and not self.is_closed else None
-        return Race, (settings, self.worlds, self.players, self._field), state
+        return Race, (settings, self.worlds, self.players, self._lineup), state
 
     __setstate__ = set_state
 
     def _with_pictures(self, vectors: np.ndarray, chosen: np.ndarray | None = None) -> Observations:
         """The whole observations of all the rows, or those `chosen`, given their flat part."""
-        if not self.rig.cameras:
+        if not self.car_cameras.cameras:
             return vectors
         rows = self.observer.rows if chosen is None else self.observer.rows[chosen]
-        return {"vector": vectors, **self.rig.render(rows)}
+        return {"vector": vectors, **self.car_cameras.render(rows)}
 
     def _observers(self) -> list[Observer]:
-        return [self.observer, *(rivals.observer for rivals in self._rivals)]
+        return [self.observer, *(opponent.observer for opponent in self._opponents)]
 
-    def _show_cars(self, start: int, stop: int) -> None:
+    def _update_car_bodies(self, start: int, stop: int) -> None:
         if self.cars > 1:
-            show_cars(self.arena.physics, start, stop)
+            update_car_bodies(self.batch.physics, start, stop)
 
     def _snapshot(self) -> State:
         arrays = {name: array.copy() for name, array in self._live_arrays().items()}
-        return State(arrays, self.arena.courses.laps["length"].copy(), self._signatures.copy())
+        return State(arrays, self.batch.centerlines.laps["length"].copy(), self._signatures.copy())
 
     def _restore(self, state: State) -> None:
-        restore(state, self._live_arrays(), self.arena.courses, self._signatures)
+        restore(state, self._live_arrays(), self.batch.centerlines, self._signatures)
 
     @cached_property
     def _signatures(self) -> np.ndarray:
         return np.array([signature(track) for track in self.tracks])
 
     def _live_arrays(self) -> dict[str, np.ndarray]:
-        arena, physics = self.arena, self.arena.physics
+        batch, physics = self.batch, self.batch.physics
         per_row = {f"held_{k}": observer.held for k, observer in enumerate(self._observers())}
-        per_row |= {f"memory_{k}": rivals.driver.memory for k, rivals in enumerate(self._rivals)}
+        per_row |= {
+            f"memory_{k}": opponent.driver.memory for k, opponent in enumerate(self._opponents)
+        }
         return {
             **{name: getattr(physics, name) for name in ("cars", "bodies", "track_of")},
-            **{name: getattr(arena, name) for name in ("worlds", "racers", "reports", "looks")},
+            **{name: getattr(batch, name) for name in ("worlds", "racers", "reports", "looks")},
             **{name: rows.reshape(self.worlds, -1) for name, rows in per_row.items()},
         }
 

@@ -7,15 +7,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from raycar_gym.race.rewards import RewardSettings
-from raycar_gym.sensors.camera import CameraSettings
-from raycar_gym.sensors.settings import BACKENDS, ScanSettings
+from raycar_gym.race.scoring.rewards import RewardSettings
+from raycar_gym.sensors.cameras.camera import CameraSettings
+from raycar_gym.sensors.scans.settings import BACKENDS, ScanSettings
 from raycar_gym.sensors.visibility.settings import CarSight
 from raycar_gym.support.errors import InputError, choose
 from raycar_gym.support.settings import Settings
 from raycar_gym.vehicle.car import CarSettings, load_car
+from raycar_gym.vehicle.records import HISTORY
 from raycar_gym.vehicle.stability import check_step
-from raycar_gym.vehicle.state import HISTORY
 
 MAX_CARS = 16
 MAX_OBSTACLES = 256

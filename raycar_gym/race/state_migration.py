@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raycar_gym.race.arena import RACER
+from raycar_gym.race.batch import RACER
 
 
 def upgrade(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Ranges from poses on an occupancy grid. It knows nothing of cars."""
+"""Ranges from poses on an occupancy grid, a module to each method. It knows nothing of cars."""
 
 import lazy_loader
 

@@ -7,7 +7,15 @@ import numpy as np
 
 from raycar_gym.rays.caster import Caster
 from raycar_gym.rays.fan import Fan
-from raycar_gym.rays.frame import NOWHERE, Frame, enter, frame_of, is_in_reach, is_on_map, to_cells
+from raycar_gym.rays.grid_frame import (
+    NOWHERE,
+    Frame,
+    enter,
+    frame_of,
+    is_in_reach,
+    is_on_map,
+    to_cells,
+)
 from raycar_gym.support.jit import inline, kernel
 
 _FRACTION_BITS = 32

@@ -8,7 +8,7 @@ import numpy as np
 
 from raycar_gym.rays.bullet_world import BulletWorld
 from raycar_gym.rays.caster import Caster
-from raycar_gym.rays.outline_caster import Outline, foregone_range, outline_of
+from raycar_gym.rays.outline_caster import Outline, constant_range, outline_of
 from raycar_gym.support.jit import kernel
 
 _RAYS_AT_ONCE = 1 << 16
@@ -41,7 +41,7 @@ class BulletCaster(Caster):
 
     def _scan(self, poses: np.ndarray, fan: np.ndarray, out: np.ndarray) -> None:
         outline, world, turn = self._map
-        _foregone_ranges(outline, poses, out)
+        _constant_ranges(outline, poses, out)
         free = np.flatnonzero(out[:, 0] < 0)
         for rows in np.array_split(free, math.ceil(out.size / _RAYS_AT_ONCE)):
             headings = (np.exp(1j * poses[rows, 2:]) * fan).ravel()
@@ -53,6 +53,6 @@ class BulletCaster(Caster):
 
 
 @kernel
-def _foregone_ranges(outline: Outline, poses: np.ndarray, out: np.ndarray) -> None:
+def _constant_ranges(outline: Outline, poses: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(poses)):
-        out[i] = foregone_range(outline, poses[i, 0], poses[i, 1], poses[i, 2])
+        out[i] = constant_range(outline, poses[i, 0], poses[i, 1], poses[i, 2])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raycar_gym.support.bullet import Client
+from raycar_gym.support.bullet_client import Client
 from raycar_gym.world.bullet_shapes import mesh_shapes, token_visual
 
 _UPRIGHT = (0.0, 0.0, 0.0, 1.0)

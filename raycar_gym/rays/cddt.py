@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raycar_gym.rays.frame import Frame, frame_of, is_in_wall, packed
-from raycar_gym.rays.tables import PREFETCH, TableCaster
+from raycar_gym.rays.grid_frame import Frame, frame_of, is_in_wall, packed
+from raycar_gym.rays.table_caster import PREFETCH, TableCaster
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.lanes import prefetch
+from raycar_gym.support.simd import prefetch
 from raycar_gym.world.grid import fingerprint
 
 _VERSION = 2
@@ -67,12 +67,12 @@ class CddtCaster(TableCaster):
         cells = np.column_stack([column, row, reachable, row << shift | column])
         starts = np.zeros(int(axes[:, 4].sum()) + 1, np.int64)
         for axis in axes:
-            _file_cells(cells, axis, starts[1:], np.empty(0, np.uint32))
+            _add_to_strips(cells, axis, starts[1:], np.empty(0, np.uint32))
         np.cumsum(starts, out=starts)
         entries, filled = np.empty(starts[-1], np.uint32), starts.copy()
         for axis in axes:
             in_order = cells.take(np.argsort(column * axis[0] + row * axis[1]), axis=0)
-            _file_cells(in_order, axis, filled, entries)
+            _add_to_strips(in_order, axis, filled, entries)
         return {"starts": starts.astype(np.uint32), "entries": entries}
 
     def _look_up(self, lookups: np.ndarray, ranges: np.ndarray) -> None:
@@ -96,7 +96,7 @@ def _open_sides(occupied: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _file_cells(
+def _add_to_strips(
     cells: np.ndarray, axis: np.ndarray, filled: np.ndarray, entries: np.ndarray
 ) -> None:
     """Add each cell to the strips that its reachable sides touch; with no `entries`, only count."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raycar_gym.support.lanes import WIDTH
+from raycar_gym.support.simd import WIDTH
 
 
 class Fan(NamedTuple):

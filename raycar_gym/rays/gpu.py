@@ -13,7 +13,7 @@ from raycar_gym.gl.context import context, renderer, require_version
 from raycar_gym.gl.programs import compute_shader
 from raycar_gym.rays.caster import Caster
 from raycar_gym.rays.clearance import BESIDE_WALL, STEPS_PER_CELL, WALL, clearance_of
-from raycar_gym.rays.frame import Frame, frame_of, is_in_reach, to_cells
+from raycar_gym.rays.grid_frame import Frame, frame_of, is_in_reach, to_cells
 from raycar_gym.support.jit import kernel
 
 if TYPE_CHECKING:

@@ -12,13 +12,13 @@ import numpy as np
 from raycar_gym.rays.bresenham import cast
 from raycar_gym.rays.clearance import clearance_of
 from raycar_gym.rays.fan import fan_of
-from raycar_gym.rays.frame import NOWHERE, Frame, enter, frame_of, is_on_map
+from raycar_gym.rays.grid_frame import NOWHERE, Frame, enter, frame_of, is_on_map
 from raycar_gym.rays.march import march
-from raycar_gym.rays.tables import PREFETCH, TableCaster
+from raycar_gym.rays.table_caster import PREFETCH, TableCaster
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.lanes import prefetch
+from raycar_gym.support.simd import prefetch
 from raycar_gym.support.threads import split
 from raycar_gym.world.grid import Grid, fingerprint
 

@@ -12,10 +12,18 @@ import numpy as np
 from raycar_gym.rays.caster import Caster
 from raycar_gym.rays.clearance import BESIDE_WALL, STEPS_PER_CELL, WALL, clearance_of
 from raycar_gym.rays.fan import Fan
-from raycar_gym.rays.frame import NOWHERE, Frame, enter, frame_of, is_in_reach, is_on_map, to_cells
-from raycar_gym.support import lanes
+from raycar_gym.rays.grid_frame import (
+    NOWHERE,
+    Frame,
+    enter,
+    frame_of,
+    is_in_reach,
+    is_on_map,
+    to_cells,
+)
+from raycar_gym.support import simd
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.lanes import WIDTH, load, multiply_add, store, where
+from raycar_gym.support.simd import WIDTH, load, multiply_add, store, where
 
 _BATCH = 512  # rays in flight: few enough to stay in the first-level cache
 # Where each field of those rays starts in one float32 array. Lengths are in cells.
@@ -39,8 +47,8 @@ def march(
     clearance: np.ndarray, frame: Frame, poses: np.ndarray, fan: Fan, out: np.ndarray
 ) -> None:
     """Scan (N, 3) poses into (N, B) metres."""
-    flight, moving = np.zeros(_FIELDS, np.float32), np.empty(_BATCH // WIDTH, np.int64)
-    _march(clearance, frame, poses, fan, flight, moving, out.reshape(-1))
+    rays, moving = np.zeros(_FIELDS, np.float32), np.empty(_BATCH // WIDTH, np.int64)
+    _march(clearance, frame, poses, fan, rays, moving, out.reshape(-1))
 
 
 @kernel
@@ -49,7 +57,7 @@ def _march(
     frame: Frame,
     poses: np.ndarray,
     fan: Fan,
-    flight: np.ndarray,
+    rays: np.ndarray,
     moving: np.ndarray,
     out: np.ndarray,
 ) -> None:
@@ -59,34 +67,34 @@ def _march(
         filled = 0
         while filled < count:
             taken = min(count - filled, fan.beams - beam)
-            _aim(frame, poses[pose], fan, beam, taken, flight[filled:])
+            _load_beams(frame, poses[pose], fan, beam, taken, rays[filled:])
             filled, beam = filled + taken, beam + taken
             if beam == fan.beams:
                 pose, beam = pose + 1, 0
 
         packets = (count + WIDTH - 1) // WIDTH
         for packet in range(packets):
-            _launch(flight, packet * WIDTH)
+            _init_packet(rays, packet * WIDTH)
             moving[packet] = packet * WIDTH
         while packets:
             kept = 0
             for packet in range(packets):
                 moving[kept] = at = moving[packet]
-                kept += _step(clearance, frame, flight, at)
+                kept += _step(clearance, frame, rays, at)
             packets = kept
 
         for at in range(0, count, WIDTH):
-            travel = load(flight, _LEAD + at) + load(flight, _TRAVEL + at)
+            travel = load(rays, _LEAD + at) + load(rays, _TRAVEL + at)
             ranges = min(travel * frame.resolution, frame.max_range)
             ranges = where(travel < frame.reach, ranges, frame.max_range)
-            lanes.store_part(out, first + at, first + count, ranges)
+            simd.store_part(out, first + at, first + count, ranges)
 
 
 @inline
-def _aim(
-    frame: Frame, pose: np.ndarray, fan: Fan, first: int, count: int, flight: np.ndarray
+def _load_beams(
+    frame: Frame, pose: np.ndarray, fan: Fan, first: int, count: int, rays: np.ndarray
 ) -> None:
-    """Put `count` beams of a pose at the front of `flight`, each at its first point on the map."""
+    """Put `count` beams of a pose at the front of `rays`, each at its first point on the map."""
     x, y = to_cells(frame, pose[0], pose[1])
     yaw, lead = pose[2] - frame.yaw, 0.0
     if not is_in_reach(frame, x, y, yaw):
@@ -94,37 +102,37 @@ def _aim(
     cos, sin = math.cos(yaw), math.sin(yaw)
     for at in range(0, count, WIDTH):
         along, across = load(fan.cos, first + at), load(fan.sin, first + at)
-        store(flight, _DX + at, multiply_add(along, cos, across * -sin))
-        store(flight, _DY + at, multiply_add(along, sin, across * cos))
-        store(flight, _X + at, lanes.spread(x))
-        store(flight, _Y + at, lanes.spread(y))
-        store(flight, _LEAD + at, lanes.spread(lead))
-    if not is_on_map(frame, flight[_X], flight[_Y]):
+        store(rays, _DX + at, multiply_add(along, cos, across * -sin))
+        store(rays, _DY + at, multiply_add(along, sin, across * cos))
+        store(rays, _X + at, simd.spread(x))
+        store(rays, _Y + at, simd.spread(y))
+        store(rays, _LEAD + at, simd.spread(lead))
+    if not is_on_map(frame, rays[_X], rays[_Y]):
         for at in range(count):
-            entry = enter(frame, x, y, flight[_DX + at], flight[_DY + at])
-            flight[_LEAD + at], flight[_X + at], flight[_Y + at] = entry
+            entry = enter(frame, x, y, rays[_DX + at], rays[_DY + at])
+            rays[_LEAD + at], rays[_X + at], rays[_Y + at] = entry
 
 
 @inline
-def _launch(flight: np.ndarray, at: int) -> None:
+def _init_packet(rays: np.ndarray, at: int) -> None:
     for start, step, per_step, cell in ((_X, _DX, _PER_DX, _COLUMN), (_Y, _DY, _PER_DY, _ROW)):
-        rate = load(flight, step + at)
-        store(flight, per_step + at, 1 / where(lanes.absolute(rate) > 1e-20, rate, 1e-20))
-        store(flight, cell + at, lanes.floor(load(flight, start + at)))
-    store(flight, _TRAVEL + at, lanes.spread(0.0))
+        rate = load(rays, step + at)
+        store(rays, per_step + at, 1 / where(simd.absolute(rate) > 1e-20, rate, 1e-20))
+        store(rays, cell + at, simd.floor(load(rays, start + at)))
+    store(rays, _TRAVEL + at, simd.spread(0.0))
 
 
 @inline
-def _step(clearance: np.ndarray, frame: Frame, flight: np.ndarray, at: int) -> bool:
+def _step(clearance: np.ndarray, frame: Frame, rays: np.ndarray, at: int) -> bool:
     """Move a packet's rays on, but for those that have ended. Returns whether any moved."""
-    x, y = load(flight, _X + at), load(flight, _Y + at)
-    per_dx, per_dy = load(flight, _PER_DX + at), load(flight, _PER_DY + at)
-    column, row = load(flight, _COLUMN + at), load(flight, _ROW + at)
-    travel = load(flight, _TRAVEL + at)
+    x, y = load(rays, _X + at), load(rays, _Y + at)
+    per_dx, per_dy = load(rays, _PER_DX + at), load(rays, _PER_DY + at)
+    column, row = load(rays, _COLUMN + at), load(rays, _ROW + at)
+    travel = load(rays, _TRAVEL + at)
 
     on_map = (min(column, row) >= 0) & (column < frame.columns) & (row < frame.rows)
-    offset = lanes.to_int(row) * frame.columns + lanes.to_int(column)
-    cell = lanes.gather(clearance, where(on_map, offset, 0))
+    offset = simd.to_int(row) * frame.columns + simd.to_int(column)
+    cell = simd.gather(clearance, where(on_map, offset, 0))
     moves = on_map & (cell > WALL) & (travel < frame.reach)
 
     to_side_x = (column + where(per_dx > 0, 1.0, 0.0) - x) * per_dx
@@ -134,14 +142,14 @@ def _step(clearance: np.ndarray, frame: Frame, flight: np.ndarray, at: int) -> b
     next_row = row + where(to_side_x < to_side_y, 0.0, where(per_dy > 0, 1.0, -1.0))
 
     # A jump falls one step short of the gap, so that rounding cannot land it past a corner.
-    gap = max(lanes.to_float(cell - (BESIDE_WALL + 1)), 0)
+    gap = max(simd.to_float(cell - (BESIDE_WALL + 1)), 0)
     onward = multiply_add(gap, 1 / STEPS_PER_CELL, onward)
-    landing_x = multiply_add(load(flight, _DX + at), onward, x)
-    landing_y = multiply_add(load(flight, _DY + at), onward, y)
-    next_column = where(gap > 0, lanes.floor(landing_x), next_column)
-    next_row = where(gap > 0, lanes.floor(landing_y), next_row)
+    landing_x = multiply_add(load(rays, _DX + at), onward, x)
+    landing_y = multiply_add(load(rays, _DY + at), onward, y)
+    next_column = where(gap > 0, simd.floor(landing_x), next_column)
+    next_row = where(gap > 0, simd.floor(landing_y), next_row)
 
-    store(flight, _COLUMN + at, where(moves, next_column, column))
-    store(flight, _ROW + at, where(moves, next_row, row))
-    store(flight, _TRAVEL + at, where(moves, onward, where(on_map, travel, NOWHERE)))
-    return lanes.any_lane(moves)
+    store(rays, _COLUMN + at, where(moves, next_column, column))
+    store(rays, _ROW + at, where(moves, next_row, row))
+    store(rays, _TRAVEL + at, where(moves, onward, where(on_map, travel, NOWHERE)))
+    return simd.any_lane(moves)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raycar_gym.rays.caster import Caster
-from raycar_gym.rays.frame import Frame, frame_of, is_in_reach, is_in_wall, packed, to_cells
+from raycar_gym.rays.grid_frame import Frame, frame_of, is_in_reach, is_in_wall, packed, to_cells
 from raycar_gym.rays.sweep import FULL_TURN, Beams, Scratch, make_beams, make_scratch, sweep_pose
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.world.grid import Grid
-from raycar_gym.world.index import Walls, build_index, inside_wall, pack_walls
-from raycar_gym.world.outline import trace_outline
+from raycar_gym.world.walls.index import Walls, build_index, inside_wall, pack_walls
+from raycar_gym.world.walls.outline import trace_outline
 
 _FAR = 2000.0  # m from the world's origin, past which float32 segments would lose a millimetre
 
@@ -32,7 +32,7 @@ def outline_of(grid: Grid, max_range: float) -> Outline:
 
 
 @inline
-def foregone_range(outline: Outline, x: float, y: float, yaw: float) -> float:
+def constant_range(outline: Outline, x: float, y: float, yaw: float) -> float:
     """What every ray of a pose reads if it is in a wall or out of reach, and otherwise -1."""
     column, row = to_cells(outline.frame, x, y)
     if not is_in_reach(outline.frame, column, row, yaw):
@@ -70,9 +70,9 @@ def _sweep_poses(
 ) -> None:
     for i in range(len(poses)):
         x, y, yaw = poses[i, 0], poses[i, 1], poses[i, 2]
-        foregone = foregone_range(outline, x, y, yaw)
-        if foregone >= 0:
-            out[i] = foregone
+        constant = constant_range(outline, x, y, yaw)
+        if constant >= 0:
+            out[i] = constant
         else:
             x, y = x - outline.anchor[0], y - outline.anchor[1]
             sweep_pose(outline.walls, 0, x, y, yaw, beams, scratch, out[i])

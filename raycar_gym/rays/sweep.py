@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raycar_gym.support import lanes
+from raycar_gym.support import simd
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.lanes import WIDTH, absolute, load, multiply_add, store, where
-from raycar_gym.world.index import Walls, candidates, inside_wall
+from raycar_gym.support.simd import WIDTH, absolute, load, multiply_add, store, where
+from raycar_gym.world.walls.index import Walls, candidates, inside_wall
 
 FULL_TURN = 2 * math.pi + 1e-5  # the widest fan, with room for float32 rounding
 _TINY = 1e-18
@@ -99,9 +99,9 @@ def _bearing(x: Any, y: Any) -> Any:
 @inline
 def _beams_before(beams: Beams, bearing: Any) -> Any:
     bins = len(beams.first_in_bin) - 1
-    count = lanes.gather(beams.first_in_bin, lanes.to_int((bearing + 2) * (bins / 4)))
+    count = simd.gather(beams.first_in_bin, simd.to_int((bearing + 2) * (bins / 4)))
     for _ in range(beams.most_in_bin):
-        count = count + where(lanes.gather(beams.bearing, count) < bearing, 1, 0)
+        count = count + where(simd.gather(beams.bearing, count) < bearing, 1, 0)
     return count
 
 
@@ -131,8 +131,8 @@ def _project(ends: tuple, beams: Beams, scratch: Scratch, slot: int) -> None:
 @inline
 def _measure(ends: tuple) -> _Segment:
     x0, y0, x1, y1 = ends
-    range0 = lanes.square_root(multiply_add(x0, x0, y0 * y0))
-    range1 = lanes.square_root(multiply_add(x1, x1, y1 * y1))
+    range0 = simd.square_root(multiply_add(x0, x0, y0 * y0))
+    range1 = simd.square_root(multiply_add(x1, x1, y1 * y1))
     dx, dy = x1 - x0, y1 - y0
     # Taken at the nearer end, where it rounds least.
     area = where(range0 < range1, x0 * dy - y0 * dx, x1 * dy - y1 * dx)
@@ -191,7 +191,7 @@ def _cover(beams: Beams, scratch: Scratch, slot: int, first: int, stop: int) -> 
     block = first & -WIDTH
     while block < stop:
         nearness = multiply_add(load(beams.cos, block), along_x, load(beams.sin, block) * along_y)
-        beam = lanes.count_from(block)
+        beam = simd.count_from(block)
         nearness = where((beam >= first) & (beam < stop), max(min(nearness, greatest), least), 0)
         store(scratch.nearness, block, max(nearness, load(scratch.nearness, block)))
         block += WIDTH
@@ -216,7 +216,7 @@ def sweep_pose(
     start, stop = candidates(walls, track, x, y)
     cos, sin = math.cos(yaw + beams.middle), math.sin(yaw + beams.middle)
     for k in range(start, stop, WIDTH):
-        x0, y0, x1, y1 = lanes.gather_columns(walls.segments, load(walls.listed, k))
+        x0, y0, x1, y1 = simd.gather_columns(walls.segments, load(walls.listed, k))
         ends = _seen_from(x, y, cos, sin, x0, y0) + _seen_from(x, y, cos, sin, x1, y1)
         _project(ends, beams, scratch, k - start)
 
@@ -234,8 +234,8 @@ def sweep_pose(
 
     for block in range(0, count, WIDTH):
         ranges = min(1 / load(scratch.nearness, block), beams.max_range)
-        lanes.store_part(out, block, count, ranges)
-        store(scratch.nearness, block, lanes.spread(0.0))
+        simd.store_part(out, block, count, ranges)
+        store(scratch.nearness, block, simd.spread(0.0))
 
 
 @inline

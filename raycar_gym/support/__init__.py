@@ -1,1 +1,1 @@
-"""What every layer needs: errors, settings, files, caches, compilation and threads."""
+"""What every layer needs and that knows nothing of driving: errors, files, caches and kernels."""

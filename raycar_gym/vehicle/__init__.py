@@ -1,1 +1,1 @@
-"""Car parameters, the wheel force law, and the two integrators that use it."""
+"""The car: its parameters, actuators and tyres, and its contacts with what is around it."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from raycar_gym.support.jit import inline
 from raycar_gym.support.vectors import clamp
-from raycar_gym.vehicle.state import HISTORY, Record
+from raycar_gym.vehicle.records import HISTORY, Record
 
 BRAKE_FADE_SPEED = 1.0  # m/s under which the brakes weaken, so that a stopped car does not shake
 GOVERNOR_TIME = 0.05  # s in which the drive closes the last gap to the top speed

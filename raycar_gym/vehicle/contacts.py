@@ -1,4 +1,4 @@
-"""Collisions for the compiled integrator: walls, obstacles and other cars, as seen from above."""
+"""Collisions for the Numba integrator: walls, obstacles and other cars, as seen from above."""
 
 import math
 
@@ -12,11 +12,11 @@ from raycar_gym.vehicle.overlaps import (
     hull_of,
     segment_contact,
 )
-from raycar_gym.vehicle.state import LONGEST_STEP, TOUCHED_CAR, TOUCHED_WALL, Physics, Record
+from raycar_gym.vehicle.records import LONGEST_STEP, TOUCHED_CAR, TOUCHED_WALL, Physics, Record
 from raycar_gym.world import footprints
 from raycar_gym.world.bodies import ABSENT
-from raycar_gym.world.index import Walls, candidates, inside_wall
-from raycar_gym.world.proximity import is_blocked, leftness, wall, wall_distance
+from raycar_gym.world.walls.index import Walls, candidates, inside_wall
+from raycar_gym.world.walls.proximity import is_blocked, leftness, wall, wall_distance
 
 SCRAPE_FRICTION = 0.25  # between the hull and whatever it touches
 _PASSES = 4  # a corner between two walls needs more than one
@@ -80,7 +80,7 @@ def track_contact(physics: Physics, world: int, car: Record) -> Contact:
 
 
 @kernel
-def is_buried(physics: Physics, world: int, car: Record) -> bool:
+def is_inside_solid(physics: Physics, world: int, car: Record) -> bool:
     """Whether the middle of a car is inside a wall or an obstacle, where it may touch no face."""
     hull = hull_of(physics.model[0], car)
     for k in range(physics.cars.shape[1], physics.bodies.shape[1]):
@@ -136,13 +136,13 @@ def _separate(model: Record, car: Record, other: Record, give: float, contact: C
         other.position[axis] -= component * share * give
 
     push = max(_impulse_to_stop(model, car, other, give, contact, (normal_x, normal_y)), 0.0)
-    _kick(model, car, contact, (normal_x, normal_y), push)
-    _kick(model, other, contact, (normal_x, normal_y), -push * give)
+    _apply_impulse(model, car, contact, (normal_x, normal_y), push)
+    _apply_impulse(model, other, contact, (normal_x, normal_y), -push * give)
 
     drag = _impulse_to_stop(model, car, other, give, contact, (-normal_y, normal_x))
     drag = clamp(drag, -SCRAPE_FRICTION * push, SCRAPE_FRICTION * push)
-    _kick(model, car, contact, (-normal_y, normal_x), drag)
-    _kick(model, other, contact, (-normal_y, normal_x), -drag * give)
+    _apply_impulse(model, car, contact, (-normal_y, normal_x), drag)
+    _apply_impulse(model, other, contact, (-normal_y, normal_x), -drag * give)
 
 
 Direction = tuple[float, float]
@@ -166,7 +166,9 @@ def _response(model: Record, car: Record, contact: Contact, way: Direction) -> t
 
 
 @inline
-def _kick(model: Record, car: Record, contact: Contact, way: Direction, impulse: float) -> None:
+def _apply_impulse(
+    model: Record, car: Record, contact: Contact, way: Direction, impulse: float
+) -> None:
     car.velocity[0] += way[0] * impulse / (model.mass * car.mass)
     car.velocity[1] += way[1] * impulse / (model.mass * car.mass)
     car.spin[2] += _lever(car, contact, way) * impulse / (model.inertia[2] * car.mass)

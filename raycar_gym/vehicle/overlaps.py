@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from raycar_gym.support.jit import inline
 from raycar_gym.support.vectors import clamp, rotation_of, to_world, vector
-from raycar_gym.vehicle.state import Record
+from raycar_gym.vehicle.records import Record
 from raycar_gym.world.footprints import Segment
-from raycar_gym.world.proximity import leftness
+from raycar_gym.world.walls.proximity import leftness
 
 
 class Hull(NamedTuple):

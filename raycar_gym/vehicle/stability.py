@@ -5,7 +5,7 @@ import numpy as np
 from raycar_gym.support.errors import InputError
 from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED, GOVERNOR_TIME
 from raycar_gym.vehicle.car import GRAVITY, CarSettings
-from raycar_gym.vehicle.state import LONGEST_STEP
+from raycar_gym.vehicle.records import LONGEST_STEP
 
 # The spring is stiffer than at rest whenever its wheel is lightly loaded.
 _MARGIN = 1.1

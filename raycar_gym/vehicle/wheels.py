@@ -8,14 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raycar_gym.support.jit import inline
-from raycar_gym.support.lanes import (
-    absolute,
-    of_four,
-    square_root,
-    store_part,
-    sum_of_four,
-    where,
-)
+from raycar_gym.support.simd import absolute, of_four, square_root, store_part, sum_of_four, where
 from raycar_gym.support.vectors import (
     Rotation,
     Vector,
@@ -31,7 +24,7 @@ from raycar_gym.support.vectors import (
     vector,
 )
 from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED, actuate
-from raycar_gym.vehicle.state import Record
+from raycar_gym.vehicle.records import Record
 
 PerWheel = Any  # lanes, or a vector of them
 

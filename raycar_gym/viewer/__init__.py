@@ -1,1 +1,1 @@
-"""Pictures of a race for people."""
+"""Pictures for people: views of a race, plots of tracks and laps, windows and videos."""

@@ -36,7 +36,9 @@ class Canvas:
         for box in self._in_sight(points[:, None] + radius * np.array([(-1, 1), (1, -1)])):
             self._draw.ellipse(box, colour)
 
-    def glaze(self, raster: Image.Image, origin: tuple[float, float], spacing: float) -> None:
+    def blend_raster(
+        self, raster: Image.Image, origin: tuple[float, float], spacing: float
+    ) -> None:
         """Blend in an RGBa raster whose pixel [row, col] is at `origin + spacing * (col, row)`."""
         left, top = (self._centre + self._half * (-1, 1) - origin) / spacing + 0.5
         coarse = self._image.width // 8 + 1, self._image.height // 8 + 1

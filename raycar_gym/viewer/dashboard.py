@@ -7,8 +7,8 @@ from PIL import Image, ImageDraw, ImageFont
 
 from raycar_gym.viewer import palette
 from raycar_gym.viewer.canvas import Canvas
-from raycar_gym.viewer.moment import Moment
-from raycar_gym.viewer.plan import plan_of
+from raycar_gym.viewer.car_snapshot import CarSnapshot
+from raycar_gym.viewer.track_shapes import shapes_of
 from raycar_gym.world.bodies import CAR
 
 _PANEL = (*palette.DARK, 200)
@@ -20,12 +20,14 @@ _CAPTION_LENGTH = 48
 _HALF_SHADE = 6.0  # car lengths at which the row is half as bright as at none
 
 
-def draw_dashboard(picture: Image.Image, moment: Moment, cars: int, laps: int | None) -> None:
+def draw_dashboard(
+    picture: Image.Image, snapshot: CarSnapshot, cars: int, laps: int | None
+) -> None:
     """Draw on a picture, for a race of `cars` over `laps`."""
     scale = _scale(picture)
-    _draw_readings(picture, readings(moment, cars, laps), scale)
-    _draw_map(picture, moment, scale)
-    _draw_depth_row(picture, moment, scale)
+    _draw_readings(picture, readings(snapshot, cars, laps), scale)
+    _draw_map(picture, snapshot, scale)
+    _draw_depth_row(picture, snapshot, scale)
 
 
 def draw_caption(picture: Image.Image, caption: str) -> None:
@@ -39,13 +41,13 @@ def draw_caption(picture: Image.Image, caption: str) -> None:
         draw.text((x, (_MARGIN + 11) * scale), text, palette.WHITE, font, "mm")
 
 
-def readings(moment: Moment, cars: int, laps: int | None) -> list[tuple[str, str]]:
+def readings(snapshot: CarSnapshot, cars: int, laps: int | None) -> list[tuple[str, str]]:
     """The label and the value of each line."""
-    report, lap = moment.report, f"{moment.report['lap'] + 1 - moment.report['finished']}"
+    report, lap = snapshot.report, f"{snapshot.report['lap'] + 1 - snapshot.report['finished']}"
     label = f"lap {lap}/{laps}" if laps else f"lap {lap}"
     lines = [
         ("speed", f"{report['speed']:z.1f} m/s"),
-        (label if moment.track.is_circuit else "time", f"{moment.lap_clock:.2f} s"),
+        (label if snapshot.track.is_circuit else "time", f"{snapshot.lap_clock:.2f} s"),
     ]
     if report["lap"]:
         lines.append(("best", f"{report['best_lap_time']:.2f} s"))
@@ -74,17 +76,17 @@ def _draw_readings(picture: Image.Image, lines: list[tuple[str, str]], scale: fl
         draw.text((panel[2] - 8 * scale, base), value, palette.WHITE, large, "rs")
 
 
-def _draw_map(picture: Image.Image, moment: Moment, scale: float) -> None:
-    rings, side = plan_of(moment.track).rings, round(_MAP_SIDE * scale)
-    corners = rings[0][0] if rings and rings[0][1] else np.reshape(moment.track.bounds, (2, 2))
+def _draw_map(picture: Image.Image, snapshot: CarSnapshot, scale: float) -> None:
+    rings, side = shapes_of(snapshot.track).rings, round(_MAP_SIDE * scale)
+    corners = rings[0][0] if rings and rings[0][1] else np.reshape(snapshot.track.bounds, (2, 2))
     low, high = corners.min(axis=0), corners.max(axis=0)
     span = 1.15 * (high - low).max()
     canvas = Canvas((side, side), (low + high) / 2, side / span, palette.DARK)
     for ring, is_road in rings:
         canvas.polygons(ring[None], palette.FAINT if is_road else palette.DARK)
-    others = np.flatnonzero(moment.bodies["shape"] == CAR).tolist()
-    for car in [*others, moment.car]:
-        canvas.dots(moment.bodies["position"][[car], :2], palette.paint(car), span / 26)
+    others = np.flatnonzero(snapshot.bodies["shape"] == CAR).tolist()
+    for car in [*others, snapshot.car]:
+        canvas.dots(snapshot.bodies["position"][[car], :2], palette.car_colour(car), span / 26)
 
     mask = Image.new("L", (side, side))
     ImageDraw.Draw(mask).rounded_rectangle((0, 0, side - 1, side - 1), round(6 * scale), _PANEL[3])
@@ -92,16 +94,16 @@ def _draw_map(picture: Image.Image, moment: Moment, scale: float) -> None:
     picture.paste(canvas.finish(), (picture.width - side - margin, margin), mask)
 
 
-def _draw_depth_row(picture: Image.Image, moment: Moment, scale: float) -> None:
+def _draw_depth_row(picture: Image.Image, snapshot: CarSnapshot, scale: float) -> None:
     """Along the bottom edge, with the car's left on the left. Near is light and far is dark."""
-    height, beams = round(_ROW_HEIGHT * scale), len(moment.ranges)
-    top, half_way = picture.height - height, _HALF_SHADE * 2 * moment.bodies["half_size"][0, 0]
-    shades = (255 * half_way / (half_way + moment.ranges[None, ::-1])).astype(np.uint8)
+    height, beams = round(_ROW_HEIGHT * scale), len(snapshot.ranges)
+    top, half_way = picture.height - height, _HALF_SHADE * 2 * snapshot.bodies["half_size"][0, 0]
+    shades = (255 * half_way / (half_way + snapshot.ranges[None, ::-1])).astype(np.uint8)
     picture.paste(
         Image.fromarray(shades).resize((picture.width, height), Image.Resampling.BOX), (0, top)
     )
-    if moment.chosen is not None:
-        x, half = picture.width * (1 - (moment.chosen + 0.5) / beams), 1.5 * scale
+    if snapshot.chosen is not None:
+        x, half = picture.width * (1 - (snapshot.chosen + 0.5) / beams), 1.5 * scale
         draw = ImageDraw.Draw(picture)
         draw.rectangle((x - half, top, x + half, picture.height), palette.CHOSEN)
         tip = [(x, top), (x - 4 * half, top - 5 * half), (x + 4 * half, top - 5 * half)]

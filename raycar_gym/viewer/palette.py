@@ -25,7 +25,7 @@ _PAINT = np.array([15, 107, 242])
 
 
 @cache
-def paint(car: int) -> Colour:
+def car_colour(car: int) -> Colour:
     """The colour of a car by its seat, turned about the grey axis just as the shaders do."""
     grey, angle = _PAINT.mean(), 2.4 * car
     across = np.cross(np.ones(3) / np.sqrt(3), _PAINT)

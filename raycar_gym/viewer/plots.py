@@ -21,7 +21,7 @@ MOST_PANELS = 64
 _PANEL_INCHES = 5.0
 
 
-class Line(NamedTuple):
+class DrivenLine(NamedTuple):
     points: np.ndarray  # (steps, 2) m, world frame
     speeds: np.ndarray  # (steps,) m/s
     crashed: bool
@@ -30,7 +30,7 @@ class Line(NamedTuple):
 class Panel(NamedTuple):
     title: str
     track: Track
-    lines: Sequence[Line]
+    lines: Sequence[DrivenLine]
 
 
 def check_format(path: PathLike) -> None:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from raycar_gym.gl.mesh import quad_triangles, unit
-from raycar_gym.gl.solids import SQUARE
-from raycar_gym.sensors.camera import Camera, CameraSettings
+from raycar_gym.gl.meshes.mesh import quad_triangles, unit
+from raycar_gym.gl.meshes.solids import SQUARE
+from raycar_gym.sensors.cameras.camera import Camera, CameraSettings
 from raycar_gym.viewer import palette
-from raycar_gym.viewer.moment import thinned
+from raycar_gym.viewer.car_snapshot import thinned
 from raycar_gym.world.bodies import VIEW, Scene, level_views
 
 # The chase camera, in car lengths.

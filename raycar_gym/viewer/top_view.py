@@ -5,8 +5,8 @@ from PIL import Image
 
 from raycar_gym.viewer import palette
 from raycar_gym.viewer.canvas import Canvas
-from raycar_gym.viewer.moment import Moment, thinned
-from raycar_gym.viewer.plan import plan_of
+from raycar_gym.viewer.car_snapshot import CarSnapshot, thinned
+from raycar_gym.viewer.track_shapes import shapes_of
 from raycar_gym.world.bodies import BOX, CAR, CONE, yaw_rotation
 from raycar_gym.world.footprints import BOX_CORNERS, CONE_CORNERS
 from raycar_gym.world.track import Track
@@ -26,44 +26,44 @@ _OBSTACLES = {  # an outline, and the colour of each share of it from the rim in
 }
 
 
-def draw_top_view(moment: Moment, size: tuple[int, int]) -> Image.Image:
+def draw_top_view(snapshot: CarSnapshot, size: tuple[int, int]) -> Image.Image:
     """North is up, and the car's body is in the middle."""
-    own = moment.bodies[moment.car]
+    own = snapshot.bodies[snapshot.car]
     length = 2 * float(own["half_size"][0])
-    rings = plan_of(moment.track).rings
+    rings = shapes_of(snapshot.track).rings
     beyond = palette.GRASS if rings and rings[0][1] else palette.ROAD
     canvas = Canvas(size, own["position"][:2], min(size) / (SPAN * length), beyond)
-    _draw_track(canvas, moment.track, length)
-    _draw_beams(canvas, moment, length)
-    for index, body in enumerate(moment.bodies):
-        if body["shape"] == CAR or index == moment.car:
-            _draw_car(canvas, body, palette.paint(index))
+    _draw_track(canvas, snapshot.track, length)
+    _draw_beams(canvas, snapshot, length)
+    for index, body in enumerate(snapshot.bodies):
+        if body["shape"] == CAR or index == snapshot.car:
+            _draw_car(canvas, body, palette.car_colour(index))
         elif body["shape"] in _OBSTACLES:
             _draw_obstacle(canvas, body)
-    canvas.dots(thinned(moment.ends[moment.hits, :2]), palette.HIT, 0.065 * length)
-    if moment.chosen is not None:
-        canvas.dots(moment.ends[[moment.chosen], :2], palette.CHOSEN, 0.18 * length)
+    canvas.dots(thinned(snapshot.ends[snapshot.hits, :2]), palette.HIT, 0.065 * length)
+    if snapshot.chosen is not None:
+        canvas.dots(snapshot.ends[[snapshot.chosen], :2], palette.CHOSEN, 0.18 * length)
     return canvas.finish()
 
 
 def _draw_track(canvas: Canvas, track: Track, length: float) -> None:
-    plan = plan_of(track)
-    for ring, is_road in plan.rings:
+    shapes = shapes_of(track)
+    for ring, is_road in shapes.rings:
         canvas.polygons(ring[None], palette.ROAD if is_road else palette.GRASS)
-    if plan.relief and track.ground:
-        canvas.glaze(plan.relief, track.ground.origin, track.ground.spacing)
-    canvas.polygons(plan.chequers, palette.WALL)
+    if shapes.relief and track.ground:
+        canvas.blend_raster(shapes.relief, track.ground.origin, track.ground.spacing)
+    canvas.polygons(shapes.chequers, palette.WALL)
     canvas.lines(track.outline.reshape(-1, 2, 2), palette.WALL, 0.17 * length)
-    canvas.lines(plan.kerbs, palette.KERB, 0.17 * length)
+    canvas.lines(shapes.kerbs, palette.KERB, 0.17 * length)
 
 
-def _draw_beams(canvas: Canvas, moment: Moment, length: float) -> None:
-    origin, ends = moment.origin[:2], moment.ends[:, :2]
+def _draw_beams(canvas: Canvas, snapshot: CarSnapshot, length: float) -> None:
+    origin, ends = snapshot.origin[:2], snapshot.ends[:, :2]
     canvas.polygons(np.vstack([origin, ends])[None], (*palette.FAN, 34))
     rays = np.stack(np.broadcast_arrays(origin, ends), axis=1)
     canvas.lines(thinned(rays, _MOST_RAYS), (*palette.FAN, 70), 0.02 * length)
-    if moment.chosen is not None:
-        canvas.lines(rays[[moment.chosen]], palette.CHOSEN, 0.08 * length)
+    if snapshot.chosen is not None:
+        canvas.lines(rays[[snapshot.chosen]], palette.CHOSEN, 0.08 * length)
 
 
 def _placed(body: np.void, shapes: np.ndarray) -> np.ndarray:

@@ -16,8 +16,8 @@ from raycar_gym.viewer.plots import check_format
 from raycar_gym.world import loop
 from raycar_gym.world.grid import Grid
 from raycar_gym.world.ground import Ground
-from raycar_gym.world.road import fitting_cell_size, rasterise
 from raycar_gym.world.track import Track
+from raycar_gym.world.walls.road_edges import fitting_cell_size, rasterise
 
 _FREE, _WALL, _UNKNOWN = "#ffffff00", "#565d66", "#d5d9de"
 _LINE, _START, _NARROWEST, _SLIPPERY = "#1668c9", "#14934a", "#e0401f", "#00b7d4"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from raycar_gym.gl.binding import SeparateBinding
+from raycar_gym.gl.platform.binding import SeparateBinding
 from raycar_gym.support.errors import UnavailableError, require
 
 _UNSEEN_DRIVERS = ("offscreen", "dummy")  # what SDL falls back on when there is no display

@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from raycar_gym.support.bullet import Client
+from raycar_gym.support.bullet_client import Client
 
 _TRIANGLES_PER_SHAPE = 2700  # PyBullet takes 8,192 vertices at once on macOS
 _per_thread = threading.local()

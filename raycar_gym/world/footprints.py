@@ -7,8 +7,7 @@ import numpy as np
 
 from raycar_gym.support.jit import inline
 from raycar_gym.world.bodies import CONE, CONE_SIDES
-
-Segment = tuple[float, float, float, float]  # x0, y0, x1, y1, with free space on the left
+from raycar_gym.world.walls.proximity import Segment
 
 # Corners in units of the half size, clockwise so that the outside is on the left of each edge.
 _ANGLES = -2 * np.pi * np.arange(CONE_SIDES + 1) / CONE_SIDES

@@ -11,11 +11,11 @@ import numpy as np
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled
 from raycar_gym.world import loop
-from raycar_gym.world.assembly import TrackOptions, track_from_line, track_from_map
-from raycar_gym.world.generator import generate_track
+from raycar_gym.world.formats.map_files import LINE_SUFFIXES, main_file
+from raycar_gym.world.formats.ros_map import read_map
+from raycar_gym.world.formats.track_reader import TrackOptions, track_from_line, track_from_map
+from raycar_gym.world.generation.generator import generate_track
 from raycar_gym.world.grid import Grid
-from raycar_gym.world.map_files import LINE_SUFFIXES, main_file
-from raycar_gym.world.ros_map import read_map
 from raycar_gym.world.track import Track
 
 TrackSpec = PathLike | Track

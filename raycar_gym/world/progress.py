@@ -10,9 +10,9 @@ A car for which no such move exists has left the road. Its place waits until the
 import math
 
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.world.course import Courses, Place, neighbour, place_on, stretch, wrap
-from raycar_gym.world.index import Walls, candidates, inside_wall
-from raycar_gym.world.proximity import Point, Pose, meets_triangle, nearest_on, wall
+from raycar_gym.world.frenet import Centerlines, Place, neighbour, place_on, stretch, wrap
+from raycar_gym.world.walls.index import Walls, candidates, inside_wall
+from raycar_gym.world.walls.proximity import Point, Pose, meets_triangle, nearest_on, wall
 
 OFF_ROAD = -1  # in place of a point
 _FURTHEST = 2.0  # widths of the road from the line, beyond which open floor is not road
@@ -21,27 +21,29 @@ _BACKWARDS = 0.15  # rad: what it counts against a stretch that a car would star
 
 
 @inline
-def follow(courses: Courses, walls: Walls, track: int, point: int, was: Point, now: Point) -> int:
+def follow(
+    centerlines: Centerlines, walls: Walls, track: int, point: int, was: Point, now: Point
+) -> int:
     """The point nearest to a car that has gone from `was`, beside `point`, to `now`; or OFF_ROAD.
 
     It is sought along the line from `point`, so a neighbouring stretch is never taken for this one.
     """
-    nearest, squared = _slide(courses, track, point, now)
-    is_on_the_road = squared <= (_CUTTING * _wider_half(courses, nearest)) ** 2
-    if is_on_the_road and _is_in_the_clear(courses, point, nearest, was, now):
+    nearest, squared = _slide(centerlines, track, point, now)
+    is_on_the_road = squared <= (_CUTTING * _wider_half(centerlines, nearest)) ** 2
+    if is_on_the_road and _is_in_the_clear(centerlines, point, nearest, was, now):
         return nearest
-    return _follow_past_walls(courses, walls, track, point, was, now)
+    return _follow_past_walls(centerlines, walls, track, point, was, now)
 
 
 @inline
-def _slide(courses: Courses, track: int, point: int, car: Point) -> tuple[int, float]:
+def _slide(centerlines: Centerlines, track: int, point: int, car: Point) -> tuple[int, float]:
     """Go along the line for as long as it nears the car. Returns where, and the distance²."""
-    lap = courses.laps[track]
-    along, least = nearest_on(stretch(courses, point), car[0], car[1])
+    lap = centerlines.laps[track]
+    along, least = nearest_on(stretch(centerlines, point), car[0], car[1])
     way = 1 if along > 0.5 else -1
     for _ in range(lap.count):
         beside = neighbour(lap, point, way)
-        squared = _squared_distance(courses, beside, car)
+        squared = _squared_distance(centerlines, beside, car)
         if not squared < least:
             break
         point, least = beside, squared
@@ -49,9 +51,11 @@ def _slide(courses: Courses, track: int, point: int, car: Point) -> tuple[int, f
 
 
 @inline
-def _is_in_the_clear(courses: Courses, point: int, nearest: int, was: Point, now: Point) -> bool:
+def _is_in_the_clear(
+    centerlines: Centerlines, point: int, nearest: int, was: Point, now: Point
+) -> bool:
     """Whether the whole move lies within one disc that holds no wall, as nearly all do."""
-    centre, points = courses.points[nearest], courses.points
+    centre, points = centerlines.points[nearest], centerlines.points
     along = max(
         abs(points[point].station - centre.station),
         points[max(point, nearest) + 1].station - centre.station,
@@ -65,98 +69,109 @@ def _is_in_the_clear(courses: Courses, point: int, nearest: int, was: Point, now
 
 @kernel
 def _follow_past_walls(
-    courses: Courses, walls: Walls, track: int, point: int, was: Point, now: Point
+    centerlines: Centerlines, walls: Walls, track: int, point: int, was: Point, now: Point
 ) -> int:
     """Try the line each way, as far as it can be swept from `was` without meeting a wall."""
-    lap = courses.laps[track]
+    lap = centerlines.laps[track]
     best, least = OFF_ROAD, math.inf
-    first_way = 1 if nearest_on(stretch(courses, point), now[0], now[1])[0] > 0.5 else -1
+    first_way = 1 if nearest_on(stretch(centerlines, point), now[0], now[1])[0] > 0.5 else -1
     for way in (first_way, -first_way):
-        other, swept_to = point, _foot(courses, point, was)
-        while way * wrap(_between(courses, point, other), lap.length) >= 0:  # half a lap at most
-            squared, foot = _squared_distance(courses, other, now), _foot(courses, other, now)
+        other, swept_to = point, _foot(centerlines, point, was)
+        while (
+            way * wrap(_between(centerlines, point, other), lap.length) >= 0
+        ):  # half a lap at most
+            squared, foot = (
+                _squared_distance(centerlines, other, now),
+                _foot(centerlines, other, now),
+            )
             if (
                 squared < least
-                and _is_a_place(courses, track, other, now)
-                and _is_open(courses, walls, track, other, (was, swept_to, foot))
-                and _is_open(courses, walls, track, other, (was, now, foot))
+                and _is_a_place(centerlines, track, other, now)
+                and _is_open(centerlines, walls, track, other, (was, swept_to, foot))
+                and _is_open(centerlines, walls, track, other, (was, now, foot))
             ):
-                if squared <= (_CUTTING * _wider_half(courses, other)) ** 2:
+                if squared <= (_CUTTING * _wider_half(centerlines, other)) ** 2:
                     return other
                 best, least = other, squared
-            line = stretch(courses, other)
+            line = stretch(centerlines, other)
             end = (line[2], line[3]) if way > 0 else (line[0], line[1])
-            if not _is_open(courses, walls, track, other, (was, swept_to, end)):
+            if not _is_open(centerlines, walls, track, other, (was, swept_to, end)):
                 break
             other, swept_to = neighbour(lap, other, way), end
     return best
 
 
 @kernel
-def join(courses: Courses, walls: Walls, track: int, pose: Pose) -> tuple[Place, bool]:
+def join(centerlines: Centerlines, walls: Walls, track: int, pose: Pose) -> tuple[Place, bool]:
     """The place of a car that has none yet, and whether the car is on the road.
 
     Where roads cross, it is on the one that it faces along. Off the road, it is the nearest.
     """
-    lap, car = courses.laps[track], (pose[0], pose[1])
+    lap, car = centerlines.laps[track], (pose[0], pose[1])
     is_free = not inside_wall(walls, track, car[0], car[1])
     best, best_rank = lap.first, (3, math.inf)
     for point in range(lap.first, lap.first + lap.count):
-        distance = math.sqrt(_squared_distance(courses, point, car))
+        distance = math.sqrt(_squared_distance(centerlines, point, car))
         rank = (2, distance)
-        if is_free and _is_a_place(courses, track, point, car):
-            if _is_open(courses, walls, track, point, (car, car, _foot(courses, point, car))):
+        if is_free and _is_a_place(centerlines, track, point, car):
+            if _is_open(
+                centerlines, walls, track, point, (car, car, _foot(centerlines, point, car))
+            ):
                 rank = (1, distance)
-            if rank[0] == 1 and distance <= _wider_half(courses, point):
-                turn = abs(wrap(pose[2] - courses.points[point].yaw, 2 * math.pi))
+            if rank[0] == 1 and distance <= _wider_half(centerlines, point):
+                turn = abs(wrap(pose[2] - centerlines.points[point].yaw, 2 * math.pi))
                 rank = (0, distance + lap.width * min(turn, math.pi - turn + _BACKWARDS))
         if rank < best_rank:
             best, best_rank = point, rank
-    return place_on(courses, best, car[0], car[1]), best_rank[0] < 2
+    return place_on(centerlines, best, car[0], car[1]), best_rank[0] < 2
 
 
 @kernel
-def _is_a_place(courses: Courses, track: int, point: int, car: Point) -> bool:
+def _is_a_place(centerlines: Centerlines, track: int, point: int, car: Point) -> bool:
     """Whether a stretch is near enough to a car, and no further than the two beside it."""
-    lap, squared = courses.laps[track], _squared_distance(courses, point, car)
-    furthest = max(_FURTHEST * lap.width, _CUTTING * _wider_half(courses, point))
-    before = _squared_distance(courses, neighbour(lap, point, -1), car)
-    after = _squared_distance(courses, neighbour(lap, point, 1), car)
+    lap, squared = centerlines.laps[track], _squared_distance(centerlines, point, car)
+    furthest = max(_FURTHEST * lap.width, _CUTTING * _wider_half(centerlines, point))
+    before = _squared_distance(centerlines, neighbour(lap, point, -1), car)
+    after = _squared_distance(centerlines, neighbour(lap, point, 1), car)
     return squared <= min(furthest**2, before, after)
 
 
 @kernel
 def _is_open(
-    courses: Courses, walls: Walls, track: int, point: int, triangle: tuple[Point, Point, Point]
+    centerlines: Centerlines,
+    walls: Walls,
+    track: int,
+    point: int,
+    triangle: tuple[Point, Point, Point],
 ) -> bool:
     """Whether no wall that a lap must go round meets a triangle from a car to a stretch."""
-    if courses.points[point].clearance < 0:  # the line itself is in the wall here
+    if centerlines.points[point].clearance < 0:  # the line itself is in the wall here
         return True
     start, stop = candidates(walls, track, triangle[0][0], triangle[0][1])
     for k in range(start, stop):
-        if meets_triangle(wall(walls, k), triangle) and not courses.passable[walls.listed[k]]:
+        if meets_triangle(wall(walls, k), triangle) and not centerlines.passable[walls.listed[k]]:
             return False
     return True
 
 
 @inline
-def _squared_distance(courses: Courses, point: int, car: Point) -> float:
-    return nearest_on(stretch(courses, point), car[0], car[1])[1]
+def _squared_distance(centerlines: Centerlines, point: int, car: Point) -> float:
+    return nearest_on(stretch(centerlines, point), car[0], car[1])[1]
 
 
 @inline
-def _foot(courses: Courses, point: int, car: Point) -> Point:
+def _foot(centerlines: Centerlines, point: int, car: Point) -> Point:
     """The nearest spot on a stretch."""
-    x0, y0, x1, y1 = line = stretch(courses, point)
+    x0, y0, x1, y1 = line = stretch(centerlines, point)
     along = nearest_on(line, car[0], car[1])[0]
     return x0 + along * (x1 - x0), y0 + along * (y1 - y0)
 
 
 @inline
-def _between(courses: Courses, point: int, other: int) -> float:
-    return courses.points[other].station - courses.points[point].station
+def _between(centerlines: Centerlines, point: int, other: int) -> float:
+    return centerlines.points[other].station - centerlines.points[point].station
 
 
 @inline
-def _wider_half(courses: Courses, point: int) -> float:
-    return max(courses.points[point].left, courses.points[point].right)
+def _wider_half(centerlines: Centerlines, point: int) -> float:
+    return max(centerlines.points[point].left, centerlines.points[point].right)

@@ -12,12 +12,12 @@ from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.errors import InputError, notice
 from raycar_gym.world import loop
 from raycar_gym.world.grid import MAX_CELLS, Grid
-from raycar_gym.world.outline import trace_outline
-from raycar_gym.world.road import cell_size, fitting_cell_size, rasterise, road_outline
+from raycar_gym.world.walls.outline import trace_outline
+from raycar_gym.world.walls.road_edges import cell_size, fitting_cell_size, rasterise, road_outline
 
 if TYPE_CHECKING:
     from raycar_gym.world.ground import Ground
-    from raycar_gym.world.index import SegmentIndex
+    from raycar_gym.world.walls.index import SegmentIndex
 
 _VERSION = 2
 
@@ -108,7 +108,7 @@ class Track:
     @cached_property
     def index(self) -> SegmentIndex:
         """Which segments of the outline can be seen from where."""
-        from raycar_gym.world.index import build_index
+        from raycar_gym.world.walls.index import build_index
 
         return build_index(self.outline)
 

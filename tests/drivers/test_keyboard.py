@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from raycar_gym.drivers.keyboard import Keyboard
-from raycar_gym.experiments.solo import Solo
+from raycar_gym.experiments.playback import Playback
 from tests.driving import hall
 
 
@@ -15,14 +15,14 @@ def yard():
 def holding(track, *spells, **options):
     """The infos of each step, with each (keys, steps) held in turn."""
     held, infos = set(), []
-    solo = Solo(Keyboard(held), gym.make("RayCarFast-v0", track=track, **options))
-    solo.begin(0)
+    playback = Playback(Keyboard(held), gym.make("RayCarFast-v0", track=track, **options))
+    playback.begin(0)
     for keys, steps in spells:
         held.clear()
         held.update(keys.split())
         for _ in range(steps):
-            solo.step()
-            infos.append(solo.info)
+            playback.step()
+            infos.append(playback.info)
     return infos
 
 

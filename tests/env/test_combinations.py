@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from raycar_gym import Track
-from raycar_gym.sensors.settings import BACKENDS
+from raycar_gym.sensors.scans.settings import BACKENDS
 from tests.driving import ring, shaped, wandering
 
 FLAT = ring(3.5, 1.0)

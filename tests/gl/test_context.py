@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from raycar_gym.gl.context import context, version
-from raycar_gym.sensors.camera import Camera, CameraSettings
-from raycar_gym.sensors.depth_row import DepthRow
+from raycar_gym.sensors.cameras.camera import Camera, CameraSettings
+from raycar_gym.sensors.scans.depth_row import DepthRow
 from raycar_gym.world.bodies import Scene, level_views
 from raycar_gym.world.loading import load_track
 

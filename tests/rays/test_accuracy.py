@@ -7,7 +7,7 @@ from scipy import ndimage
 from raycar_gym import Grid, load_map, load_track, make_caster
 from raycar_gym.rays import METHODS
 from raycar_gym.rays.clearance import clearance_of
-from raycar_gym.world.outline import trace_outline
+from raycar_gym.world.walls.outline import trace_outline
 from tests.rays import reference
 from tests.rays.reference import free_rays, grid_ranges, random_grid, rays_of_scans
 

@@ -3,7 +3,7 @@ import pytest
 
 from raycar_gym import InputError, generate_track
 from raycar_gym.rays.sweep import make_beams, make_scratch, sweep_pose
-from raycar_gym.world.index import build_index, pack_walls
+from raycar_gym.world.walls.index import build_index, pack_walls
 from tests.rays.reference import rays_of_scans, segment_ranges
 
 FANS = {

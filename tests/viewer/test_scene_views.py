@@ -9,17 +9,17 @@ SIZE = 640, 360
 
 
 @pytest.fixture(scope="module")
-def arena():
+def circle_track():
     angles = np.linspace(0, 2 * np.pi, 200, endpoint=False)
     circle = 30 * np.column_stack([np.sin(angles), 1 - np.cos(angles)])
     return Track("arena", circle, np.full((200, 2), 2.5))
 
 
 @pytest.fixture
-def scene(arena):
+def scene(circle_track):
     car = np.zeros(1, BODY)
     car["shape"], car["half_size"], car["wheel_radius"] = CAR, (0.29, 0.155, 0.06), 0.05
-    scene = Scene.of(arena, car)
+    scene = Scene.of(circle_track, car)
     place(scene, 0, 0)
     return scene
 

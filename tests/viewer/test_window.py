@@ -15,7 +15,7 @@ import pytest
 from PIL import ImageGrab
 
 from raycar_gym.drivers.keyboard import Keyboard
-from raycar_gym.experiments.solo import Solo
+from raycar_gym.experiments.playback import Playback
 from tests.driving import save_short_lap
 
 PATIENCE = 400  # s, enough to compile every kernel on a busy machine
@@ -78,8 +78,8 @@ def next_line(process, pattern):
 def test_driving_by_hand(desktop):
     rules = {"start": "line", "end_on_collision": False, "view_size": (960, 540)}
     twin = gym.make("RayCar-v0", render_mode="rgb_array", view="chase", **rules)
-    solo = Solo(Keyboard(held := set()), twin)
-    solo.begin(0)
+    playback = Playback(Keyboard(held := set()), twin)
+    playback.begin(0)
 
     def shows(view):
         twin.unwrapped.rendering.view = view
@@ -110,11 +110,11 @@ def test_driving_by_hand(desktop):
             desktop.xdotool(f"keyup {' '.join(keys)}")
             held.clear()
             held.update(key.lower() for key in keys)
-            solo.begin(0)
-            start = solo.info["pose"]
+            playback.begin(0)
+            start = playback.info["pose"]
             for _ in range(round(25 * seconds)):
-                solo.step()
-            assert pose == pytest.approx(solo.info["pose"], abs=0.011)
+                playback.step()
+            assert pose == pytest.approx(playback.info["pose"], abs=0.011)
             assert pose != pytest.approx(start, abs=0.1)
 
         desktop.xdotool("key p")

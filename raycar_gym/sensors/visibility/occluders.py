@@ -5,17 +5,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from raycar_gym.sensors.visibility.hits import MISS, Ray, body_distance, buried_at, wall_blocks
-from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.vectors import (
-    Vector,
-    add_scaled,
-    clamp,
-    dot,
-    norm,
-    subtract,
-    vector,
+from raycar_gym.sensors.visibility.intersections import (
+    MISS,
+    Ray,
+    body_distance,
+    underground_at,
+    wall_blocks,
 )
+from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.vectors import Vector, add_scaled, clamp, dot, norm, subtract, vector
 from raycar_gym.world.bodies import ABSENT
 from raycar_gym.world.ground import Grounds, pack_grounds
 
@@ -47,13 +45,13 @@ class Surroundings(NamedTuple):
     occluding: np.ndarray  # (K,) bool
 
 
-class Suspects(NamedTuple):
+class Occluders(NamedTuple):
     """What may hide one target. Neighbouring rays meet the same things, which are tried first."""
 
     indices: np.ndarray  # of wall segments, the last to block first; and then of bodies
     walls: int
     total: int
-    buried: np.ndarray  # (1,) m along the last ray that a hill stopped
+    underground: np.ndarray  # (1,) m along the last ray that a hill stopped
 
 
 def pack_terrain(tracks: Sequence["Track"]) -> Terrain:
@@ -66,26 +64,26 @@ def pack_terrain(tracks: Sequence["Track"]) -> Terrain:
     )
 
 
-def make_suspects(terrain: Terrain, bodies: int) -> Suspects:
-    """Room for `round_up` to work in. Each thread needs its own."""
+def make_occluders(terrain: Terrain, bodies: int) -> Occluders:
+    """Room for `find_occluders` to work in. Each thread needs its own."""
     most = np.diff(terrain.starts).max(initial=0) + bodies
-    return Suspects(np.empty(most, np.int64), 0, 0, np.zeros(1))
+    return Occluders(np.empty(most, np.int64), 0, 0, np.zeros(1))
 
 
 @kernel
-def round_up(
+def find_occluders(
     around: Surroundings,
     eye: Vector,
     centre: Vector,
     radius: float,
     spared: tuple[int, int],
-    room: Suspects,
-) -> Suspects:
+    scratch: Occluders,
+) -> Occluders:
     """What is within `radius` of the line from `eye` to `centre`, but for the `spared` bodies."""
     terrain, line, count = around.terrain, subtract(centre, eye), 0
     if around.track != NO_TRACK:
         for k in range(terrain.starts[around.track], terrain.starts[around.track + 1]):
-            room.indices[count] = k
+            scratch.indices[count] = k
             count += _is_near_line(terrain.segments[k], eye, line, radius)
     walls = count
     for k in range(len(around.bodies)):
@@ -93,28 +91,30 @@ def round_up(
         if body.shape != ABSENT and around.occluding[k] and k != spared[0] and k != spared[1]:
             offset = subtract(vector(body.position), eye)
             along = clamp(dot(offset, line) / (dot(line, line) + 1e-30), 0.0, 1.0)
-            room.indices[count] = k
+            scratch.indices[count] = k
             count += norm(add_scaled(offset, line, -along)) <= radius + norm(vector(body.half_size))
-    return Suspects(room.indices, walls, count, room.buried)
+    return Occluders(scratch.indices, walls, count, scratch.underground)
 
 
 @kernel
-def is_clear(around: Surroundings, suspects: Suspects, ray: Ray, reach: float) -> bool:
+def is_clear(around: Surroundings, occluders: Occluders, ray: Ray, reach: float) -> bool:
     """Whether a ray gets `reach` metres with nothing in its way."""
-    terrain, track, indices = around.terrain, around.track, suspects.indices
+    terrain, track, indices = around.terrain, around.track, occluders.indices
     reach = max(reach - _TOUCHING, 0.0)
-    for k in range(suspects.walls):
+    for k in range(occluders.walls):
         ends, height = terrain.segments[indices[k]], terrain.wall_heights[track]
         if wall_blocks(ends, height, terrain.grounds, track, ray, reach):
             indices[0], indices[k] = indices[k], indices[0]
             return False
-    for k in range(suspects.walls, suspects.total):
+    for k in range(occluders.walls, occluders.total):
         if body_distance(around.bodies[indices[k]], ray) < reach:
             return False
     if track == NO_TRACK:
         return True
-    suspects.buried[0] = buried_at(terrain.grounds, track, ray, reach, suspects.buried[0])
-    return suspects.buried[0] == MISS
+    occluders.underground[0] = underground_at(
+        terrain.grounds, track, ray, reach, occluders.underground[0]
+    )
+    return occluders.underground[0] == MISS
 
 
 @inline

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from raycar_gym import InputError, load_track
-from raycar_gym.sensors.camera import Camera, CameraSettings
-from raycar_gym.sensors.visibility import Object, OrientedPoint, Point, things
+from raycar_gym.sensors.cameras.camera import Camera, CameraSettings
+from raycar_gym.sensors.visibility import Object, OrientedPoint, Point, objects
 from raycar_gym.world import loop
 from raycar_gym.world.bodies import BODY, BOX, CONE, FIRST_BODY_ID, Scene, level_views, yaw_rotation
 from raycar_gym.world.ground import Ground
@@ -28,14 +28,14 @@ def screen(right, left, **options):
 @pytest.fixture
 def rays(monkeypatch):
     """The number of rays that each look at an object took."""
-    counts, look = [], things.look_at_body
+    counts, look = [], objects.look_at_body
 
     def counted(*arguments):
         outcome = look(*arguments)
         counts.append(outcome[1])
         return outcome
 
-    monkeypatch.setattr(things, "look_at_body", counted)
+    monkeypatch.setattr(objects, "look_at_body", counted)
     return counts
 
 

@@ -1,0 +1,87 @@
+"""`raycar eval`"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from raycar_gym.cli import options
+from raycar_gym.cli.console import err, progress
+from raycar_gym.support.errors import InputError
+
+
+def evaluate(
+    driver: Annotated[
+        list[str] | None,
+        typer.Option(help=f"{options.DRIVER_HELP} Repeatable.", show_default="furthest-pixel"),
+    ] = None,
+    track: Annotated[
+        list[str] | None,
+        typer.Option(help=f"{options.TRACK_HELP} Repeatable.", show_default="meadow"),
+    ] = None,
+    episodes: Annotated[int, typer.Option(help="For each driver on each track.")] = 10,
+    seed: options.Seed = 0,
+    backend: options.Backend = None,
+    physics: options.Physics = None,
+    car: options.Car = None,
+    opponents: options.Opponents = None,
+    laps: Annotated[int | None, typer.Option(show_default="1, or 3 in a race")] = None,
+    assignments: options.Assignments = None,
+    as_json: options.Json = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the driven lines, coloured by speed, in this file.")
+    ] = None,
+    video: options.Video = None,
+    view: options.View = None,
+    workers: options.Workers = 1,
+    ray: options.Ray = None,
+    allow_pickle: options.AllowPickle = False,
+) -> None:
+    """Time laps from a standing start, on PyBullet. Touching a wall fails the lap."""
+    from raycar_gym.cli import scores as report
+    from raycar_gym.drivers.registry import load_driver
+    from raycar_gym.experiments import evaluation
+
+    if as_json and as_csv:
+        raise InputError("Choose one of --json and --csv.")
+    drivers = [
+        load_driver(spec, allow_pickle=allow_pickle) for spec in driver or ["furthest-pixel"]
+    ]
+    tracks = track or ["meadow"]
+    lineup = options.lineup(opponents, allow_pickle)
+    view = options.check_video(video, view)
+    flags = {"backend": backend, "physics": physics, "car": car, "laps": laps, "opponents": lineup}
+    rendering = {"view": view, "render_mode": "rgb_array"} if video else {}
+    given = options.env_options(assignments, **flags, **rendering)
+    if plot:
+        from raycar_gym.viewer.plots import check_plot
+
+        plot = options.check_output(plot)
+        check_plot(plot, len(drivers) * len(tracks))
+
+    with progress("Episodes", len(drivers) * len(tracks) * episodes) as advance:
+        scores = evaluation.evaluate(
+            drivers,
+            tracks,
+            episodes,
+            seed=seed,
+            workers=workers,
+            ray=ray,
+            keep_lines=plot is not None,
+            on_progress=advance,
+            **given,
+        )
+
+    if as_json:
+        print(json.dumps([score.as_dict() for score in scores], indent=2))
+    elif as_csv:
+        print(report.as_csv(scores), end="")
+    else:
+        report.show_scores(scores)
+    if plot:
+        report.plot_scores(scores, len(drivers), plot)
+        err.print(f"Wrote {plot}")
+    if video:
+        report.save_scores_video(scores, video, view)

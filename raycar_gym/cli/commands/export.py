@@ -1,0 +1,25 @@
+"""`raycar export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from raycar_gym.cli.console import out
+from raycar_gym.support.errors import InputError
+
+
+def export(
+    agent: Annotated[str, typer.Argument(help="A shipped agent, or a run folder.")],
+    path: Annotated[Path, typer.Option("--out", help="The file to write.")] = Path("agent.onnx"),
+) -> None:
+    """Write an agent as ONNX, with its normalisation, and check it against onnxruntime."""
+    from raycar_gym.drivers.trained.agent import load_agent
+    from raycar_gym.drivers.trained.onnx_export import export_onnx
+
+    if path.suffix.lower() != ".onnx":
+        raise InputError(f"--out must end in .onnx: {path}.")
+    driver = load_agent(agent)
+    difference = export_onnx(driver, path.expanduser())
+    out.print(f"Wrote {path}: observation (N, {driver.needs.size}) to action (N, 2).")
+    out.print(f"onnxruntime's actions are within {difference:.1e} of the agent's.")

@@ -1,0 +1,80 @@
+"""`raycar train`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from raycar_gym.cli.console import err, out, progress
+from raycar_gym.support.errors import InputError
+
+if TYPE_CHECKING:
+    from raycar_gym.training.run_folder import Round
+
+_INTERRUPTED = 130
+
+
+def train(
+    recipe: Annotated[
+        str | None,
+        typer.Argument(
+            help="A TOML file; ppo (the default), sac or fine-tune; or a shipped agent, "
+            "to make it again."
+        ),
+    ] = None,
+    folder: Annotated[Path, typer.Option("--out", help="The run folder.")] = Path("runs/agent"),
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the run folder's checkpoint.")
+    ] = False,
+    start_from: Annotated[
+        str | None, typer.Option(help="Fine-tune a shipped agent, or another run's.")
+    ] = None,
+    track: Annotated[
+        list[str] | None, typer.Option(help="Train on this track. May be repeated.")
+    ] = None,
+    steps: Annotated[int | None, typer.Option(help="How many steps, over all cars.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed of the whole run.")] = None,
+) -> None:
+    """Train an agent with PPO or SAC. Options given here replace the recipe's."""
+    from raycar_gym.training.recipe import load_recipe
+    from raycar_gym.training.run import Run
+
+    if recipe == "fine-tune" and not start_from:
+        raise InputError("Say which agent to fine-tune, such as --start-from ppo-lidar.")
+    given = {"start_from": start_from, "steps": steps, "seed": seed}
+    changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    if track:
+        changes["env"] = {"track": track}
+    run = Run.resume(folder) if resume else None
+    if run is None or recipe or changes:
+        wanted = load_recipe(recipe or ("fine-tune" if start_from else "ppo"), **changes)
+        run = run or Run(wanted, folder)
+        if run.recipe.to_dict() != wanted.to_dict():
+            raise InputError(
+                f"{folder} was started with another recipe. Give --resume only --out, or begin a "
+                "new run from its agent with --start-from."
+            )
+
+    quoted = shlex.quote(str(folder))
+    try:
+        if run.steps < run.total_steps:
+            err.print(f"Setting up {run.recipe.cars} cars and their tracks.", style="dim")
+            with progress("Training", run.total_steps) as advance:
+                advance(run.steps)
+                for figures in run.rounds(advance):
+                    err.print(_describe(figures))
+    except KeyboardInterrupt:
+        if run.folder.checkpoint.exists():
+            err.print(f"Stopped. To go on, run: raycar train --resume --out {quoted}")
+        raise typer.Exit(_INTERRUPTED) from None
+    out.print(f"Kept the agent of {_describe(run.best)}")
+    out.print(f"To try it, run: raycar eval --driver {quoted}")
+
+
+def _describe(figures: "Round") -> str:
+    minutes, seconds = divmod(round(figures["seconds"]), 60)
+    driving = f"{figures['completed']:.1%} of laps completed, at {figures['speed']:.2f} m/s"
+    if not figures["completed"]:
+        driving = f"no lap completed, {figures['progress']:z.0%} of the way round on average"
+    return f"{figures['steps']:,.0f} steps ({minutes}:{seconds:02}): {driving}."

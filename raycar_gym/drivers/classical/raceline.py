@@ -1,0 +1,116 @@
+"""Following a minimum-curvature line near the limit of grip."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raycar_gym.drivers.classical.line_follower import (
+    LineFollower,
+    PlannedLines,
+    between,
+    locate,
+    point_at,
+    speed_at,
+)
+from raycar_gym.drivers.classical.line_planning import minimum_curvature_line, speed_profile
+from raycar_gym.drivers.classical.rule_driver import (
+    CarSpec,
+    Motion,
+    command,
+    read_motion,
+    steering_for,
+)
+from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.vectors import clamp
+from raycar_gym.world.track import Track
+
+
+class Style(NamedTuple):
+    """How it drives. Lengths are in car lengths, and accelerations in shares of the tyres' grip."""
+
+    margin: float = 0.3  # between the car's side and the walls
+    cornering: float = 0.92
+    braking: float = 0.8  # share of what cornering leaves
+    preview: float = 0.08  # s by which steering leads the line's curvature
+    speed_preview: float = 0.08  # s
+    settle: float = 0.6  # an error dies away over this distance at rest
+    settle_per_speed: float = 1.1  # and this much more at top speed
+    damping: float = 1.0
+    yaw_damping: float = 0.3  # share of a missing yaw rate that is steered for again
+    countersteer: float = 0.3  # rad of steering per rad of slide
+    steering_grip: float = 1.2  # never steer for more than this
+    pedal_grip: float = 1.05  # the friction circle that the pedal keeps within
+    caution: float = 1.5  # how much it slows per squared length, or radian, off the line
+
+
+class Raceline(LineFollower):
+    """Plans a minimum-curvature line and friction-limited speeds for its car, and follows them."""
+
+    name = "raceline"
+
+    def __init__(self, **style: float) -> None:
+        self.style = Style(**{name: float(value) for name, value in style.items()})
+
+    def _plan(self, track: Track) -> tuple[np.ndarray, np.ndarray]:
+        car, style = self._spec, self.style
+        clearance = car.half_width + style.margin * car.length
+        points = minimum_curvature_line(track, clearance, car.length / 3)
+        grip = style.cornering * self._grip_along(track, points)
+        return points, speed_profile(points, grip, car, style.braking)
+
+    def _follow(self, plan: PlannedLines, observations: np.ndarray, actions: np.ndarray) -> None:
+        _drive(self._spec, self.style, plan, observations, actions)
+
+
+@kernel
+def _drive(
+    spec: CarSpec,
+    style: Style,
+    plan: PlannedLines,
+    observations: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    for car in range(len(observations)):
+        motion = read_motion(spec, observations[car])
+        line, along = locate(plan, car)
+        offset, heading_error = _errors(line, along, plan.poses[car])
+        waypoints_per_second = max(motion.forward, 0.0) / line[0].step
+
+        before, after, share = between(line, along + style.preview * waypoints_per_second)
+        bend = line[before].curvature + share * (line[after].curvature - line[before].curvature)
+        steering = _steer(spec, style, motion, bend, offset, heading_error)
+
+        speed = speed_at(line, along + style.speed_preview * waypoints_per_second)
+        speed /= 1 + style.caution * ((offset / spec.length) ** 2 + heading_error**2)
+        # Tyres that are busy turning have less grip left for the pedal.
+        turning = motion.forward * motion.yaw_rate / spec.grip
+        spare = math.sqrt(max(style.pedal_grip**2 - turning**2, 0.04)) * spec.grip
+        command(spec, motion, steering, speed, spare, actions[car])
+
+
+@inline
+def _errors(line: np.ndarray, along: float, pose: np.ndarray) -> tuple[float, float]:
+    """How far the car is to the left of the line (m), and how far it points to its left (rad)."""
+    before, _, share = between(line, along)
+    heading = line[before].heading + share * line[before].step * line[before].curvature
+    x, y = point_at(line, along)
+    offset = (pose[1] - y) * math.cos(heading) - (pose[0] - x) * math.sin(heading)
+    return offset, (pose[2] - heading + math.pi) % math.tau - math.pi
+
+
+@inline
+def _steer(
+    spec: CarSpec, style: Style, motion: Motion, bend: float, offset: float, heading_error: float
+) -> float:
+    """Steer for the line's curvature, plus what makes the offset decay like a damped spring."""
+    speed = max(motion.forward, 0.1 * spec.top_speed)
+    slide = math.atan2(motion.sideways, speed)
+    settle = (style.settle + style.settle_per_speed * speed / spec.top_speed) * spec.length
+    approach = -math.atan(offset / (2 * style.damping * settle))
+    curvature = bend + 2 * style.damping * (approach - heading_error - slide) / settle
+    sharpest = style.steering_grip * spec.grip / speed**2
+    curvature = clamp(curvature, -sharpest, sharpest)
+    curvature += style.yaw_damping * (curvature - motion.yaw_rate / speed)
+    rear_slide = slide - motion.yaw_rate * spec.wheelbase / 2 / speed
+    return steering_for(spec, curvature) + style.countersteer * rear_slide

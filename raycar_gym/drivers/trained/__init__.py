@@ -1,0 +1,1 @@
+"""Drivers that run a learnt model, and the files that such models are kept in."""

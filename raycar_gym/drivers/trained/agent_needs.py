@@ -1,0 +1,92 @@
+"""The observation and the action that an agent was trained with."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import PositiveInt
+
+from raycar_gym.support.errors import InputError
+from raycar_gym.support.settings import Settings
+from raycar_gym.vehicle.car import load_car
+
+if TYPE_CHECKING:
+    from raycar_gym.race.observation.seats import Seats
+
+# Recorded even where the recipe leaves them out, so that an agent outlives a change of defaults.
+_ALWAYS = ("backend", "beams", "fov", "max_range", "spacing", "action", "control_hz")
+_IF_GIVEN = ("car", "mount", "depth", "observe", "sight")
+_ANGLE_TOLERANCE = 1e-4  # rad
+
+SEAT_OPTIONS = _ALWAYS + _IF_GIVEN
+
+
+class Needs(Settings):
+    env_options: dict[str, Any]
+    """Options that make a fitting env. The other fields are what any env is checked against."""
+
+    size: PositiveInt
+    scan_angles: tuple[float, ...]  # rad
+    max_range: float  # m
+    action: str
+    control_period: float  # s
+    top_speed: float  # m/s: the unit of the speeds observed
+    max_steer: float  # rad: the unit of the steering
+
+    @classmethod
+    def of(cls, seats: "Seats", options: Mapping[str, Any]) -> Self:
+        """What an env that was made with `options` offers."""
+        return cls(
+            env_options={name: getattr(seats.settings, name) for name in _ALWAYS}
+            | {name: options[name] for name in _IF_GIVEN if name in options},
+            size=seats.layout.size,
+            scan_angles=seats.layout.scan_angles.tolist(),
+            max_range=seats.layout.max_range,
+            action=seats.settings.action,
+            control_period=seats.control_period,
+            top_speed=seats.car.top_speed,
+            max_steer=seats.car.max_steer,
+        )
+
+    def check(self, seats: "Seats", name: str) -> None:
+        """Refuse an env in which the numbers would mean something else."""
+        offered = self.of(seats, {})
+        differences = [] if self._same_beams(offered) else [self._beam_difference(offered)]
+        differences += self._differences(offered, "size", "max_range", "action", "control_period")
+        remedies = [f"{key}={value!r}" for key, value in self.env_options.items()]
+        if of_car := self._differences(offered, "top_speed", "max_steer"):
+            differences.append(f"a car with {' and '.join(of_car)}")
+            if "car" not in self.env_options:
+                remedies.insert(0, f"car={self._fitting_car()!r}")
+        if differences:
+            raise InputError(
+                f"{name} was trained on another observation. It needs {'; '.join(differences)}. "
+                f"Make the env with {', '.join(remedies)}."
+            )
+
+    def _fitting_car(self) -> str | dict[str, float]:
+        limits, usual = {"top_speed": self.top_speed, "max_steer": self.max_steer}, load_car()
+        is_usual = all(math.isclose(getattr(usual, name), limits[name]) for name in limits)
+        return "f1tenth" if is_usual else limits
+
+    def _differences(self, other: Self, *fields: str) -> list[str]:
+        values = [(field, getattr(self, field), getattr(other, field)) for field in fields]
+        return [
+            f"{field} {mine}, not {theirs}"
+            for field, mine, theirs in values
+            if mine != theirs and (isinstance(mine, str) or not math.isclose(mine, theirs))
+        ]
+
+    def _same_beams(self, other: Self) -> bool:
+        return len(self.scan_angles) == len(other.scan_angles) and np.allclose(
+            self.scan_angles, other.scan_angles, rtol=0, atol=_ANGLE_TOLERANCE
+        )
+
+    def _beam_difference(self, other: Self) -> str:
+        mine, theirs = (
+            f"{len(needs.scan_angles)} beams over {needs.env_options.get('fov')} rad "
+            f"with {needs.env_options.get('spacing')} spacing"
+            for needs in (self, other)
+        )
+        return f"{mine}, not {theirs}"

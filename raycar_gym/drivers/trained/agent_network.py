@@ -1,0 +1,93 @@
+"""An agent's arithmetic, in NumPy."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+from raycar_gym.support.archives import Arrays
+
+if TYPE_CHECKING:
+    from raycar_gym.race.observation.seats import Layout
+
+_NEAR = 0.1  # m added to each range, so that its logarithm is finite
+_TYPICAL_RANGE = 1.8  # m
+_SCAN_GAIN = 0.7
+_MOTION_GAINS = (6.0, 16.0, 6.0, 2.0)  # forward speed, sideways speed, yaw rate, steering angle
+_TYPICAL_SPEED = 0.6  # of the top speed
+
+
+class Normalisation(NamedTuple):
+    """Observations to network inputs: the logarithm of each range, then a scale and a shift.
+
+    A few centimetres matter beside a wall and not at the end of a straight, hence the logarithm.
+    """
+
+    floor: np.ndarray  # (beams,) added before the logarithm
+    scale: np.ndarray  # (D,)
+    shift: np.ndarray  # (D,)
+
+    @classmethod
+    def for_layout(cls, layout: "Layout") -> Self:
+        scale, shift = np.ones(layout.size, np.float32), np.zeros(layout.size, np.float32)
+        scale[layout.scan] = _SCAN_GAIN
+        shift[layout.scan] = _SCAN_GAIN * np.log(layout.max_range / _TYPICAL_RANGE)
+        scale[layout.motion] = _MOTION_GAINS
+        shift[layout.motion.start] = -_TYPICAL_SPEED * _MOTION_GAINS[0]
+        floor = np.full(len(layout.scan_angles), _NEAR / layout.max_range, np.float32)
+        return cls(floor, scale, shift)
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        """(N, D) to (N, D) float32."""
+        inputs = np.array(observations, np.float32, order="C")
+        scan = inputs[..., : len(self.floor)]
+        scan[:] = np.log(scan + self.floor)
+        inputs *= self.scale
+        inputs += self.shift
+        return inputs
+
+
+class Layer(NamedTuple):
+    weight: np.ndarray  # (inputs, outputs)
+    bias: np.ndarray  # (outputs,)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Dense layers with a ReLU between each two."""
+
+    normalisation: Normalisation
+    layers: tuple[Layer, ...]
+    squash: bool  # whether tanh bounds the action, as in SAC; if not, it is clipped
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        """Observations (N, D) to actions (N, 2) float32 in [-1, 1]."""
+        # One product per row: in a single matrix product the rounding depends on the batch.
+        values = self.normalisation(observations)[:, None, :]
+        for weight, bias in self.layers[:-1]:
+            values = np.maximum(values @ weight + bias, 0)
+        weight, bias = self.layers[-1]
+        actions = (values @ weight + bias)[:, 0]
+        return np.tanh(actions) if self.squash else np.clip(actions, -1, 1)
+
+    def to_arrays(self) -> Arrays:
+        arrays = self.normalisation._asdict() | {"squash": np.array(self.squash)}
+        for depth, layer in enumerate(self.layers):
+            arrays |= {f"weight{depth}": layer.weight, f"bias{depth}": layer.bias}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, size: int) -> Self:
+        """Raises `KeyError` or `ValueError` unless they make a network with `size` inputs."""
+        floats = {name: np.ascontiguousarray(array, np.float32) for name, array in arrays.items()}
+        if not all(np.isfinite(array).all() for array in floats.values()):
+            raise ValueError("a weight is NaN or infinite")
+        depths = range(sum(name.startswith("weight") for name in arrays))
+        network = cls(
+            Normalisation(*(floats[name] for name in Normalisation._fields)),
+            tuple(Layer(floats[f"weight{depth}"], floats[f"bias{depth}"]) for depth in depths),
+            bool(arrays["squash"]),
+        )
+        if not network.layers or network(np.ones((1, size))).shape != (1, 2):
+            raise ValueError("its layers do not end in two actions")
+        return network

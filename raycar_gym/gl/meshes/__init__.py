@@ -1,0 +1,1 @@
+"""Walls, ground, cars and obstacles as triangles. Nothing here calls OpenGL."""

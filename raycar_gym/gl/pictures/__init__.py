@@ -1,0 +1,1 @@
+"""Drawing a camera's picture: culling, pinhole views, and the lookup through its lens."""

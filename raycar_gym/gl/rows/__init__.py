@@ -1,0 +1,1 @@
+"""Drawing many depth rows at once, each one pixel high."""

@@ -1,0 +1,101 @@
+"""A snapshot of a race, to return to or to store."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from raycar_gym.race.state_migration import upgrade
+from raycar_gym.support.archives import damaged, read_arrays, write_arrays
+from raycar_gym.support.errors import InputError
+from raycar_gym.support.files import MEGABYTE, PathLike
+from raycar_gym.world.frenet import Centerlines
+from raycar_gym.world.signature import TOLERANCE
+
+FORMAT = 2
+MAX_BYTES = 1024 * MEGABYTE
+_PLACE_TOLERANCE = 0.005  # m
+_OTHER_TRACKS = "This state is from an env with other tracks: their lines, walls or ground differ."
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """All that the rest of an episode depends on, the random streams included.
+
+    It fits any env with the same tracks, cars and obstacles, on either physics. The state of one
+    world may be given to a whole batch, which then explores from that one place.
+    """
+
+    arrays: Mapping[str, np.ndarray]  # each with a row per world
+    track_lengths: np.ndarray  # m
+    track_signatures: np.ndarray | None = None  # (tracks, 6); format 1 has none
+
+    def save(self, path: PathLike) -> None:
+        """Write an .npz file, with no pickle in it."""
+        content = {"format": np.array(FORMAT), "track_lengths": self.track_lengths, **self.arrays}
+        if self.track_signatures is not None:
+            content["track_signatures"] = self.track_signatures
+        write_arrays(Path(path).expanduser(), content)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "State":
+        path = Path(path).expanduser()
+        arrays = read_arrays(path, "saved state", MAX_BYTES)
+        try:
+            version, lengths = int(arrays.pop("format")), arrays.pop("track_lengths")
+        except (KeyError, TypeError, ValueError):
+            raise damaged(path, "saved state") from None
+        if version > FORMAT:
+            raise InputError(f"{path} has state format {version}. Upgrade raycar_gym to read it.")
+        signatures = arrays.pop("track_signatures", None)
+        try:
+            return cls(upgrade(arrays, version), lengths, signatures)
+        except (KeyError, IndexError, TypeError, ValueError):
+            raise damaged(path, "saved state") from None
+
+
+def restore(
+    state: State, live: Mapping[str, np.ndarray], centerlines: Centerlines, signatures: np.ndarray
+) -> None:
+    """Copy the snapshot into a race's arrays, or refuse and change nothing."""
+    _check_tracks(state, signatures)
+    if state.arrays.keys() != live.keys():
+        raise InputError("This state is from an env with other opponents.")
+    for name, target in live.items():
+        saved = state.arrays[name]
+        fits = saved.shape in (target.shape, (1, *target.shape[1:]))
+        if not fits or saved.dtype.names != target.dtype.names:
+            raise InputError(
+                f"This state is from an env of another shape: it has {name} {saved.shape} "
+                f"where this one has {target.shape}."
+            )
+    if not np.isin(state.arrays["track_of"], np.arange(len(signatures))).all():
+        raise InputError("This state is damaged: it names a track that the env does not have.")
+    if state.track_signatures is None and not _places_fit(state, centerlines):
+        raise InputError(_OTHER_TRACKS)
+    for name, target in live.items():
+        target[...] = state.arrays[name]
+
+
+def _check_tracks(state: State, signatures: np.ndarray) -> None:
+    if state.track_signatures is None:
+        saved, ours, slack = state.track_lengths, signatures[:, 0], 1e-3
+    else:
+        saved, ours, slack = state.track_signatures, signatures, 0.0
+    if saved.shape != ours.shape or not np.allclose(saved, ours, rtol=slack, atol=TOLERANCE):
+        raise InputError(_OTHER_TRACKS)
+
+
+def _places_fit(state: State, centerlines: Centerlines) -> bool:
+    """Whether each car is as far from its stretch of the centreline as the state says."""
+    racers, laps = state.arrays["racers"], centerlines.laps[state.arrays["track_of"]][:, None]
+    point = racers["point"]
+    if ((point < laps["first"]) | (point >= laps["first"] + laps["count"])).any():
+        return False
+    line = centerlines.points["x"] + 1j * centerlines.points["y"].astype(float)
+    start, ahead = line[point], line[point + 1] - line[point]
+    car = state.arrays["reports"]["pose"][..., :2] @ (1, 1j) - start
+    along = np.clip((car * ahead.conj()).real / (np.abs(ahead) ** 2 + 1e-30), 0, 1)
+    error = np.abs(car - along * ahead) - np.abs(racers["offset"])
+    return bool(((np.abs(error) < _PLACE_TOLERANCE) | (laps["length"] == 0)).all())

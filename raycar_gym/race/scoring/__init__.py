@@ -1,0 +1,1 @@
+"""What the referee counts for each car: the road that it drove, its place and its reward."""

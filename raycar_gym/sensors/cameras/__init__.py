@@ -1,0 +1,1 @@
+"""Cameras, their lens models, and the calibration files that give those."""

@@ -1,0 +1,124 @@
+"""Every backend behind one call: views in, ranges out, for a batch of worlds."""
+
+import math
+import threading
+from typing import Protocol
+
+import numpy as np
+
+from raycar_gym.rays.methods import make_caster
+from raycar_gym.rays.sweep import Beams, Scratch, make_beams, make_scratch, sweep_pose
+from raycar_gym.sensors.scans.body_overlay import overlay_bodies
+from raycar_gym.sensors.scans.depth_row import DepthRow
+from raycar_gym.sensors.scans.settings import ScanSettings
+from raycar_gym.support.errors import InputError
+from raycar_gym.support.jit import bind, kernel
+from raycar_gym.world.bodies import Scene
+from raycar_gym.world.walls.index import Walls
+
+MOST_TABLE_BYTES = 4 * 2**30  # for all the tracks of an env together
+
+
+class Scanner(Protocol):
+    def scan(self, views: np.ndarray, out: np.ndarray) -> object:
+        """(N,) VIEW records -> (N, B) float32 metres in `out`. Both are contiguous."""
+
+    def close(self) -> None: ...
+
+
+def make_scanner(settings: ScanSettings, scene: Scene, walls: Walls, threads: int) -> Scanner:
+    if settings.backend == "sweep":
+        return SweepScanner(settings, scene, walls)
+    if settings.backend == "depth_row":
+        return DepthRow(scene, settings.beams, settings.fov, settings.max_range, settings.depth)
+    if settings.backend == "bullet":
+        from raycar_gym.sensors.scans.bullet_scanner import BulletScanner
+
+        return BulletScanner(scene, settings.scan_angles, settings.max_range)
+    return GridScanner(settings, scene, threads)
+
+
+class _PlanarScanner:
+    """Scans the walls in the plane, and then lets cars and obstacles hide them."""
+
+    def __init__(self, settings: ScanSettings, scene: Scene) -> None:
+        self._scene, self._angles = scene, settings.scan_angles
+        self._fan = np.array([self._angles, np.cos(self._angles), np.sin(self._angles)])
+
+    def scan(self, views: np.ndarray, out: np.ndarray) -> None:
+        self._scan_walls(views, out)
+        if self._scene.bodies.shape[1] > 1:
+            overlay_bodies(self._scene.bodies, views, self._fan, out)
+
+    def _scan_walls(self, views: np.ndarray, out: np.ndarray) -> None:
+        raise NotImplementedError
+
+
+class SweepScanner(_PlanarScanner):
+    """All the tracks in one kernel. Several threads may scan at once."""
+
+    def __init__(self, settings: ScanSettings, scene: Scene, walls: Walls) -> None:
+        super().__init__(settings, scene)
+        self._walls, self._beams = walls, make_beams(self._angles, settings.max_range)
+        self._per_thread = threading.local()
+
+    def _scan_walls(self, views: np.ndarray, out: np.ndarray) -> None:
+        if not hasattr(self._per_thread, "sweep"):
+            fixed = self._walls, self._beams, make_scratch(self._walls, self._beams)
+            self._per_thread.sweep = bind(_sweep, *fixed, self._scene.track_of, more=(views, out))
+        self._per_thread.sweep(views, out)
+
+    def close(self) -> None:
+        """Nothing to release."""
+
+
+@kernel
+def _sweep(
+    walls: Walls,
+    beams: Beams,
+    scratch: Scratch,
+    track_of: np.ndarray,
+    views: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for row in range(len(views)):
+        view = views[row]
+        x, y = np.float64(view.position[0]), np.float64(view.position[1])
+        yaw = math.atan2(view.rotation[1, 0], view.rotation[0, 0])
+        sweep_pose(walls, track_of[view.world], x, y, np.float64(yaw), beams, scratch, out[row])
+
+
+class GridScanner(_PlanarScanner):
+    """One caster of the `rays` library for each track."""
+
+    def __init__(self, settings: ScanSettings, scene: Scene, threads: int) -> None:
+        super().__init__(settings, scene)
+        options = {"directions": settings.directions} if settings.directions else {}
+        self._casters = []
+        for track in scene.tracks:
+            self._casters.append(
+                make_caster(
+                    settings.backend, track.grid, settings.max_range, threads=threads, **options
+                )
+            )
+            likely = np.mean([caster.nbytes for caster in self._casters]) * len(scene.tracks)
+            if likely > MOST_TABLE_BYTES:
+                raise InputError(
+                    f"{settings.backend} would need about {likely / 2**30:.0f} GB for "
+                    f"{len(scene.tracks)} tracks, past the limit of {MOST_TABLE_BYTES / 2**30:.0f} "
+                    "GB. Use backend='sweep', or fewer tracks."
+                )
+
+    def _scan_walls(self, views: np.ndarray, out: np.ndarray) -> None:
+        forward = views["rotation"][:, :, 0]
+        poses = np.column_stack(
+            [views["position"][:, :2], np.arctan2(forward[:, 1], forward[:, 0])]
+        )
+        tracks = self._scene.track_of[views["world"]]
+        for track in np.unique(tracks):
+            rows = tracks == track
+            out[rows] = self._casters[track].scan(poses[rows], self._angles)
+
+    def close(self) -> None:
+        for caster in self._casters:
+            caster.close()

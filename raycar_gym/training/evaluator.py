@@ -1,0 +1,58 @@
+"""Evaluation along the way: how an agent drives without exploration."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from raycar_gym.drivers.trained.agent import Agent
+from raycar_gym.training.recipe import Recipe
+from raycar_gym.training.track_sets import evaluation_tracks
+
+_KEPT_FROM_TRAINING = ("obstacles", "opponents", "end_on_contact", "physics", "threads")
+_GRACE, _CRAWL = 8.0, 0.7  # after this many s, a mean speed under this many m/s fails the episode
+_CAUTION = 4  # the percent of speed that a checkpoint must gain to excuse one percent of crashes
+
+
+class Evaluator:
+    """The same laps from a standing start each time, on unseen tracks if they are generated."""
+
+    def __init__(self, recipe: Recipe, sensing: dict[str, Any]) -> None:
+        kept = {name: recipe.env[name] for name in _KEPT_FROM_TRAINING if name in recipe.env}
+        options = sensing | kept | {"laps": 1} | recipe.evaluation.env
+        self.tracks = evaluation_tracks(recipe)
+        count = max(recipe.evaluation.episodes, len(self.tracks))
+        self._envs: Any = gym.make_vec(recipe.env_id, count, **options | {"track": self.tracks})
+
+    def run(self, agent: Agent) -> dict[str, float]:
+        """The share of episodes completed, their mean speed (m/s), and a score made of both."""
+        progress, speeds, finished = self._drive(agent)
+        speed = float(speeds[finished].mean()) if finished.any() else 0.0
+        return {
+            "completed": float(finished.mean()),
+            "speed": speed,
+            "score": speed * float(finished.mean()) ** _CAUTION,
+            "progress": float(progress.mean()),
+        }
+
+    def close(self) -> None:
+        self._envs.close()
+
+    def _drive(self, agent: Agent) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each car's one episode: its laps of progress, its mean speed, and if it finished."""
+        count = self._envs.num_envs
+        track_of = np.arange(count) % len(self.tracks)
+        lengths = np.array([track.length for track in self.tracks])[track_of]
+        progress, speeds = np.zeros(count), np.zeros(count)
+        driving, finished = np.ones(count, bool), np.zeros(count, bool)
+        actions = np.zeros((count, 2), np.float32)
+        observations, _ = self._envs.reset(seed=0, options={"track": track_of})
+        while driving.any():
+            actions[driving] = agent.act(observations[driving])
+            observations, _, crashed, truncated, info = self._envs.step(actions)
+            progress[driving] = info["progress"][driving]
+            speeds[driving] = (progress * lengths)[driving] / info["time"][driving]
+            finished |= driving & info["finished"] & ~crashed
+            stalled = (info["time"] > _GRACE) & (speeds < _CRAWL)
+            driving &= ~(crashed | truncated | stalled)
+        return progress, speeds, finished

@@ -1,0 +1,91 @@
+"""Learning junctions by imitation, from an agent that is shown nothing but the road.
+
+PPO seldom tries a turning by chance. But an agent that laps plain circuits takes every one, once
+the other ways are walled off. Here the learner drives, and is told at each step what that agent
+would have done (DAgger: Ross, Gordon and Bagnell, 2011).
+"""
+
+import copy
+
+import numpy as np
+import torch
+from scipy.ndimage import minimum_filter1d
+
+from raycar_gym.drivers.trained.agent import Agent, load_agent
+from raycar_gym.race.observation.observer import Observer
+from raycar_gym.race.race import Race
+from raycar_gym.support.archives import Arrays, under, with_prefix
+from raycar_gym.training.learners import PpoLearner
+from raycar_gym.training.recipe import Recipe
+from raycar_gym.training.training_env import TrainingEnv
+from raycar_gym.world import loop
+from raycar_gym.world.track import Track
+from raycar_gym.world.walls.index import pack_walls
+
+_WIDEST_OPENING = 41  # centreline points: about 6 m at model scale
+_VERGE = 0.4  # m between the road and the walls that are added
+_BLIND = 0.002  # of the range: all that a car reads from inside one of them
+_FULLEST = 1.5  # of an action, which saturates at 1
+
+
+class Imitator(PpoLearner):
+    """PPO with a second loss: the squared gap between its actions and those of `start_from`."""
+
+    def __init__(self, recipe: Recipe, train_env: TrainingEnv, first_step: int = 0) -> None:
+        super().__init__(recipe, train_env, first_step)
+        policy = self.model.policy
+        self._student = torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
+        self._teacher = copy.deepcopy(self._student).requires_grad_(False)
+        self._road_observer = _make_road_observer(train_env.race)
+        # The latest rollout: what each car saw, what the teacher did, and whether that counts.
+        shape = recipe.ppo.n_steps, recipe.cars
+        self._inputs = torch.zeros(*shape, train_env.seats.layout.size)
+        self._actions, self._on_road = torch.zeros(*shape, 2), torch.zeros(shape)
+        # Not a step hook: that fires twice for a subclass of an optimiser that is in use too.
+        self._plain_step, policy.optimizer.step = policy.optimizer.step, self._step
+
+    def inherit(self, parent: Agent) -> None:
+        super().inherit(parent)
+        self._teacher.load_state_dict(self._student.state_dict())
+
+    def state(self) -> Arrays:
+        teacher = {name: tensor.numpy() for name, tensor in self._teacher.state_dict().items()}
+        return super().state() | with_prefix("teacher", teacher)
+
+    def set_state(self, arrays: Arrays) -> None:
+        if teacher := under("teacher", arrays):
+            self._teacher.load_state_dict({name: torch.tensor(a) for name, a in teacher.items()})
+        else:  # The stage before did not imitate.
+            self.inherit(load_agent(str(self.recipe.start_from)))
+        super().set_state(arrays)
+
+    def _after_step(self, inputs: np.ndarray) -> None:
+        observations, scan = self._road_observer.observe(), self.train_env.seats.layout.scan
+        shown = inputs.copy()
+        shown[:, scan] = np.minimum(inputs, self.train_env.normalisation(observations))[:, scan]
+        row = self.steps // self.recipe.cars % len(self._inputs)
+        self._inputs[row] = torch.from_numpy(inputs)
+        self._actions[row] = self._teacher(torch.from_numpy(shown)).clamp(-_FULLEST, _FULLEST)
+        self._on_road[row] = torch.from_numpy(observations[:, scan].max(axis=1) > _BLIND)
+
+    def _step(self) -> None:
+        batch = tuple(torch.randint(n, (self.model.batch_size,)) for n in self._on_road.shape)
+        gaps = self._student(self._inputs[batch]) - self._actions[batch]
+        loss = (gaps.square().mean(dim=1) * self._on_road[batch]).mean()
+        (self.recipe.imitation * loss).backward()
+        self.model.logger.record_mean("train/imitation_loss", loss.item())
+        self._plain_step()
+
+
+def road_only(track: Track) -> Track:
+    """A track's lap between plain walls, which run on across its openings."""
+    narrowest = minimum_filter1d(track.widths, _WIDEST_OPENING, axis=0, mode="wrap")
+    return Track(track.name, track.centerline, loop.smooth(narrowest, 3) + _VERGE)
+
+
+def _make_road_observer(race: Race) -> Observer:
+    """Senses for the same cars, but sees the walls of `road_only` tracks in place of the true."""
+    walls = pack_walls([road_only(track).index for track in race.tracks])
+    batch = race.batch._replace(physics=race.batch.physics._replace(walls=walls))
+    exact = race.settings.replace(scan_noise=0.0, scan_dropout=0.0)  # or blindness would not show
+    return Observer(batch, race.scene, exact, slice(race.players))

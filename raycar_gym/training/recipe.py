@@ -1,0 +1,213 @@
+"""Recipes: all that decides a training run."""
+
+from collections.abc import Mapping
+from itertools import accumulate
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+
+from raycar_gym.drivers.trained.agent import agent_names, load_agent
+from raycar_gym.drivers.trained.agent_needs import SEAT_OPTIONS
+from raycar_gym.support.errors import InputError, MissingFileError, unknown
+from raycar_gym.support.files import PathLike, bundled, read_toml
+from raycar_gym.support.settings import Settings
+from raycar_gym.training.variety import Variety
+
+RECIPE_FILE = "recipe.toml"
+INHERITED = ("algorithm", "hidden", "mirror")  # what fine-tuning cannot change
+
+_BUILT_IN = Path(__file__).with_name("recipes")
+_SET_BY_TRAINING = ("num_envs", "autoreset_mode", "cameras")
+_SET_ONCE = (*INHERITED, "seed", "cars", "start_from", "optimizer", "env_id", "sac", "then")
+
+Count = Annotated[int, Field(ge=1, le=10**12)]
+Fraction = Annotated[float, Field(gt=0, le=1)]
+Options = dict[str, Any]
+
+
+class PpoSettings(Settings):
+    """These have the names and meanings that they have in Stable-Baselines3."""
+
+    n_steps: Annotated[int, Field(ge=2, le=2**16)] = 64
+    batch_size: Annotated[int, Field(ge=2)] = 2048
+    n_epochs: Count = 1
+    gae_lambda: Fraction = 0.92
+    clip_range: PositiveFloat = 0.2
+    ent_coef: NonNegativeFloat = 0.0
+    vf_coef: PositiveFloat = 0.5
+    max_grad_norm: PositiveFloat = 1.0
+    log_std_init: Annotated[float, Field(ge=-10, le=2)] = -0.7
+
+
+class SacSettings(Settings):
+    """These have the names and meanings that they have in Stable-Baselines3."""
+
+    buffer_size: Annotated[int, Field(ge=1, le=10**7)] = 200_000
+    batch_size: Count = 256
+    learning_starts: NonNegativeInt = 5_000
+    gradient_steps: Count = 2
+    tau: Fraction = 0.01
+
+
+class WrongTurnSettings(Settings):
+    """A car in a dead end learns little, so training may end its episode at the entrance."""
+
+    depth: PositiveFloat = 2.5
+    """Metres beyond the edge of the road."""
+
+    cost: NonNegativeFloat = 20.0
+    """Taken from the reward."""
+
+
+class EvaluationSettings(Settings):
+    every: Count = 2_000_000
+    """Steps from one evaluation and checkpoint to the next."""
+
+    episodes: Annotated[int, Field(ge=1, le=2**14)] = 128
+
+    env: Options = Field(default_factory=dict)
+    """Options in which the evaluation's env differs from the usual one."""
+
+
+class Recipe(Settings):
+    version: Literal[1] = 1
+    algorithm: Literal["ppo", "sac"] = "ppo"
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    steps: Count = 20_000_000
+    cars: Annotated[int, Field(ge=1, le=2**16)] = 512
+    threads: Annotated[int, Field(ge=1, le=256)] = 1
+    """For PyTorch. Weights are reproducible only with the same number."""
+
+    start_from: str | None = None
+    """An agent to fine-tune."""
+
+    imitation: NonNegativeFloat = 0.0
+    """The weight, beside PPO's loss, of acting as `start_from` does when it sees only the road."""
+
+    hidden: Annotated[
+        tuple[Annotated[int, Field(ge=2, le=2048)], ...], Field(min_length=1, max_length=8)
+    ] = (128, 128)
+    mirror: bool = True
+    """Whether what is learnt in left turns holds in right turns too."""
+
+    optimizer: Literal["muon", "adam"] = "muon"
+    learning_rate: Fraction = 1e-3
+    final_learning_rate: Annotated[float, Field(ge=0, le=1)] = 0.0
+    gamma: Annotated[float, Field(gt=0, lt=1)] = 0.99
+    reward_scale: PositiveFloat = 0.1
+
+    env_id: str = "RayCarFast-v0"
+    env: Options = Field(default_factory=dict)
+    variety: Annotated[tuple[Variety, ...], Field(max_length=16)] = ()
+    """More generated tracks, beside those of `env.track`. That may be [], for these alone."""
+
+    wrong_turn: WrongTurnSettings | None = None
+
+    drive_with: Options = Field(default_factory=dict)
+    """Options that the finished agent asks for in place of those it was trained with."""
+
+    evaluation: EvaluationSettings = Field(default_factory=EvaluationSettings)
+    ppo: PpoSettings = Field(default_factory=PpoSettings)
+    sac: SacSettings = Field(default_factory=SacSettings)
+
+    then: Annotated[tuple[Options, ...], Field(max_length=64)] = ()
+    """Later stages. Each holds what differs from the stage before, and goes on from its end."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        unused = "sac" if self.algorithm == "ppo" else "ppo"
+        if unused in self.model_fields_set:
+            raise InputError(f"[{unused}] has no effect when algorithm = {self.algorithm!r}.")
+        if self.imitation and not (self.start_from and self.algorithm == "ppo"):
+            raise InputError("imitation needs a PPO agent to imitate, as start_from.")
+        if self.imitation and (backend := self.env.get("backend", "sweep")) != "sweep":
+            raise InputError(
+                f"imitation cannot use {backend}, which the recipe or its start_from asks for. "
+                f'Write env.backend = "sweep" and drive_with.backend = "{backend}".'
+            )
+        if self.mirror and any(width % 2 for width in self.hidden):
+            raise InputError(f"With mirror, hidden widths must be even, not {list(self.hidden)}.")
+        if self.mirror and self.env.get("observe"):
+            raise InputError("The extras of env.observe cannot be mirrored: set mirror = false.")
+        if names_no_track(self.env.get("track")) and not self.variety:
+            raise InputError("env.track is empty, so the recipe needs a [[variety]] table.")
+        if names_no_track(self.evaluation.env.get("track")):
+            raise InputError("evaluation.env.track is empty. Leave it out to use training's mix.")
+        for name in _SET_BY_TRAINING:
+            if name in self.env or name in self.evaluation.env:
+                raise InputError(f"A recipe cannot set the env's option {name}.")
+        for changes in self.then:
+            env = changes["env"] if isinstance(changes.get("env"), Mapping) else {}
+            for name in changes.keys() & _SET_ONCE | env.keys() & SEAT_OPTIONS:
+                raise InputError(f"A later stage cannot change {name}.")
+        if self.then:
+            self.stages()
+        return self
+
+    def stages(self) -> list["Recipe"]:
+        """A whole recipe for each stage."""
+        values = self.to_dict() | {"then": ()}
+        return [Recipe(**stage) for stage in accumulate(self.then, _merge, initial=values)]
+
+    def to_dict(self) -> Options:
+        """Every value that matters, defaults too, in types that TOML and JSON have."""
+        unused = "sac" if self.algorithm == "ppo" else "ppo"
+        return self.model_dump(mode="json", exclude={unused}, exclude_none=True)
+
+
+def names_no_track(option: Any) -> bool:
+    return isinstance(option, list | tuple) and not option
+
+
+def recipe_names() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml")) + agent_names()
+
+
+def load_recipe(spec: PathLike = "ppo", **changes: Any) -> Recipe:
+    """The recipe with a built-in name, a shipped agent's name, or a path. Tables in `changes`
+    are merged into its own."""
+    path = _find(str(spec))
+    if not (written := read_toml(path)):
+        raise InputError(f"The recipe {path} is empty.")
+    values = _merge(_anchor_paths(written, path.parent), _anchor_paths(changes, Path()))
+    if isinstance(values.get("start_from"), str):
+        parent = load_agent(values["start_from"])
+        inherited = {name: parent.recipe[name] for name in INHERITED if name in parent.recipe}
+        values = _merge(inherited | {"env": dict(parent.env_options)}, values)
+    try:
+        return Recipe(**values)
+    except InputError as error:
+        raise InputError(f"In the recipe {spec}: {error}") from None
+
+
+def _find(spec: str) -> Path:
+    if spec in agent_names():
+        return bundled("agents") / spec / RECIPE_FILE
+    if spec in recipe_names():
+        return _BUILT_IN / f"{spec}.toml"
+    path = Path(spec).expanduser()
+    if not path.exists() and not path.suffix:
+        raise MissingFileError(f"{unknown('recipe', spec, recipe_names())} A TOML file works too.")
+    return path / RECIPE_FILE if path.is_dir() else path
+
+
+def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Options:
+    merged = dict(base)
+    for name, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(base.get(name), Mapping)
+        merged[name] = _merge(base[name], value) if both_tables else value
+    return merged
+
+
+def _anchor_paths(value: Any, folder: Path, key: str = "") -> Any:
+    """Make the paths of tracks and agents absolute, so that a run resumes from any folder."""
+    if isinstance(value, Mapping):
+        return {name: _anchor_paths(item, folder, name) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_anchor_paths(item, folder, key) for item in value]
+    if key in ("track", "start_from", "opponents") and isinstance(value, str | Path):
+        path = folder / Path(value).expanduser()
+        is_file = path.is_file() if key == "track" else path.exists()
+        return str(path.resolve()) if is_file and value not in agent_names() else str(value)
+    return value

@@ -1,0 +1,151 @@
+"""A training run: rounds of learning, each followed by an evaluation and a checkpoint."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from raycar_gym.drivers.trained.agent import Agent, load_agent
+from raycar_gym.drivers.trained.agent_needs import Needs
+from raycar_gym.race.observation.seats import Layout, Seats
+from raycar_gym.support.errors import InputError, require
+from raycar_gym.support.files import PathLike
+from raycar_gym.training.evaluator import Evaluator
+from raycar_gym.training.learning_curve import plot_curve
+from raycar_gym.training.recipe import Options, Recipe, load_recipe
+from raycar_gym.training.run_folder import Checkpoint, Round, RunFolder, best_round, stage_of
+from raycar_gym.training.track_sets import require_laps
+
+if TYPE_CHECKING:
+    from raycar_gym.training.learners import Learner
+
+
+def train(recipe: Recipe | PathLike, out: PathLike) -> Agent:
+    """Train into the folder `out`, and return the best agent."""
+    run = Run(recipe if isinstance(recipe, Recipe) else load_recipe(recipe), out)
+    for _ in run.rounds():
+        pass
+    return load_agent(run.folder.path)
+
+
+class Run:
+    def __init__(self, recipe: Recipe, out: PathLike, resumed: Checkpoint | None = None) -> None:
+        self.recipe, self.folder, self._stages = recipe, RunFolder(out), recipe.stages()
+        self._state = resumed.state if resumed else {}
+        self.history = list(resumed.history) if resumed else []
+        if resumed is None:
+            self.folder.check_unused()
+
+    @classmethod
+    def resume(cls, out: PathLike) -> "Run":
+        checkpoint = RunFolder(out).load()
+        return cls(checkpoint.recipe, out, checkpoint)
+
+    @property
+    def steps(self) -> int:
+        """How many the last checkpoint holds."""
+        return int(self.history[-1]["steps"]) if self.history else 0
+
+    @property
+    def total_steps(self) -> int:
+        """How many it is to take, at least."""
+        return self._first_step(len(self._stages) - 1) + self._stages[-1].steps
+
+    @property
+    def best(self) -> Round:
+        return best_round(self.history)
+
+    def rounds(self, advance: Callable[[int], None] = lambda steps: None) -> Iterator[Round]:
+        """Train, and yield each round once it is saved. `advance` is told of steps as they pass.
+
+        The first round of a new run takes no steps: it shows where learning starts from.
+        """
+        stopwatch = _Stopwatch(self.history)
+        for stage, recipe in enumerate(self._stages):
+            if self.steps < self._first_step(stage) + recipe.steps:
+                require_laps(recipe)
+        for stage, recipe in enumerate(self._stages):
+            first_step = self._first_step(stage)
+            last_step = first_step + recipe.steps
+            if self.steps >= last_step:
+                continue
+            with ExitStack() as stack:
+                learner = self._open_learner(stack, recipe, first_step)
+                needs = Needs.of(learner.train_env.seats, recipe.env)
+                evaluator = stack.enter_context(closing(Evaluator(recipe, needs.env_options)))
+                needs = _driving_with(recipe.drive_with, needs, learner.train_env.seats)
+                while self.steps < last_step:
+                    steps = min(recipe.evaluation.every, last_step - self.steps)
+                    figures = learner.learn(steps, advance) if self.history else {}
+                    made_by = self.recipe.to_dict()
+                    agent = Agent(learner.network(), needs, "agent", made_by, learner.policy())
+                    scores = evaluator.run(agent)
+                    place = {"stage": stage, "steps": learner.steps} | stopwatch.read()
+                    self.history.append(place | scores | figures)
+                    self._state = learner.state()
+                    self.folder.save(Checkpoint(self.recipe, self.history, self._state), agent)
+                    self._log(evaluation=scores, training=figures)
+                    plot_curve(self.history, self.folder.curve)
+                    yield self.history[-1]
+
+    def _first_step(self, stage: int) -> int:
+        """Where the stage before it ended, or is planned to."""
+        if stage == 0:
+            return 0
+        planned = self._first_step(stage - 1) + self._stages[stage - 1].steps
+        return max([planned, *(int(row["steps"]) for row in self.history if stage_of(row) < stage)])
+
+    def _open_learner(self, stack: ExitStack, recipe: Recipe, first_step: int) -> "Learner":
+        for module in ("stable_baselines3", "tensorboard", "tomli_w"):
+            require(module, "train")
+        import torch
+
+        from raycar_gym.training.imitation import Imitator
+        from raycar_gym.training.learners import LEARNERS
+        from raycar_gym.training.training_env import TrainingEnv
+
+        stack.callback(torch.set_num_threads, torch.get_num_threads())
+        torch.set_num_threads(recipe.threads)
+        train_env = stack.enter_context(closing(TrainingEnv(recipe)))
+        kind = Imitator if recipe.imitation else LEARNERS[recipe.algorithm]
+        learner = kind(recipe, train_env, first_step)
+        if self._state:
+            learner.set_state(self._state)
+        elif recipe.start_from:
+            learner.inherit(load_agent(recipe.start_from))
+        return learner
+
+    def _log(self, **groups: Round) -> None:
+        from torch.utils.tensorboard import SummaryWriter
+
+        with SummaryWriter(str(self.folder.tensorboard)) as writer:
+            for group, figures in groups.items():
+                for name, value in figures.items():
+                    writer.add_scalar(f"{group}/{name}", value, self.steps)
+
+
+def _driving_with(options: Options, needs: Needs, seats: Seats) -> Needs:
+    """What the finished agent asks for, if it could drive in such an env."""
+    try:
+        settings = seats.settings.replace(**options)
+        needs.check(replace(seats, settings=settings, layout=Layout(settings)), "The agent")
+    except InputError as error:
+        raise InputError(f"drive_with: {error}") from None
+    return needs.replace(env_options=needs.env_options | options)
+
+
+class _Stopwatch:
+    """Wall and processor time, carried on from the last checkpoint."""
+
+    def __init__(self, history: list[Round]) -> None:
+        self._zero = {
+            name: now - (history[-1][name] if history else 0) for name, now in self._now().items()
+        }
+
+    def read(self) -> Round:
+        return {name: round(now - self._zero[name], 1) for name, now in self._now().items()}
+
+    @staticmethod
+    def _now() -> Round:
+        return {"seconds": time.monotonic(), "cpu_seconds": time.process_time()}

@@ -1,0 +1,94 @@
+"""The records that kernels read and write for every car."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raycar_gym.vehicle.car import CarSettings
+from raycar_gym.world.ground import Grounds
+from raycar_gym.world.walls.index import Walls
+
+Record = Any  # one element of a structured array
+
+HISTORY = 16  # control steps of actions that are kept, which bounds the delay
+LONGEST_STEP = 0.4  # of a car's width: the most that it may move in a physics step
+TOUCHED_WALL, TOUCHED_CAR = 1, 2  # obstacles count as walls
+
+CAR = np.dtype(
+    [
+        ("position", "f8", 3),  # m, the centre of mass in the world frame
+        ("orientation", "f8", 4),  # quaternion x, y, z, w
+        ("velocity", "f8", 3),  # m/s, world frame
+        ("spin", "f8", 3),  # rad/s, world frame
+        ("steering", "f8"),  # rad, of a notional wheel in the middle of the front axle
+        ("came_from", "f8", 2),  # m, x and y before the latest physics step
+        ("clearance", "f8"),  # m that it can move before a wall could be in reach
+        ("tick", "i8"),  # physics steps since the reset
+        # Drawn afresh for each episode. The first four are factors on the car's settings.
+        ("mass", "f8"),
+        ("friction", "f8"),
+        ("stiffness", "f8"),
+        ("power", "f8"),
+        ("delay", "i4"),  # physics steps
+        ("holds_speed", "?"),  # the second action is a target speed, not a pedal
+        ("solid", "?"),  # other cars can hit it
+        ("displaced", "?"),  # changed from outside: PyBullet must take it and its world afresh
+        ("touched", "u1"),  # TOUCHED_ flags for this control step
+        ("felt", "f4", 3),  # m/s², what an accelerometer reads in the body's frame
+        ("wheel_drop", "f4", 4),  # m from each ray's start to the bottom of its wheel
+        ("wheel_load", "f4", 4),  # N
+        ("wheel_speed", "f4", 4),  # m/s at the tread
+        ("wheel_angle", "f4", 4),  # rad
+        ("actions", "f4", (HISTORY, 2)),  # a ring, by control step
+    ],
+    align=True,
+)
+
+_COPIED = (
+    *("mass", "wheelbase", "wheel_radius", "reaction", "damper", "adhesion", "friction"),
+    *("max_acceleration", "max_braking", "top_speed", "reverse_speed", "max_steer", "steer_rate"),
+    *("linear_damping", "angular_damping"),
+)
+MODEL = np.dtype(
+    [
+        *((name, "f8") for name in _COPIED),  # as in CarSettings
+        ("inertia", "f8", 3),
+        ("anchors", "f8", (4, 3)),
+        ("hull_centre", "f8", 3),
+        ("half_size", "f8", 3),  # m, of the hull
+        ("reach", "f8"),  # m from the centre of mass to the hull's furthest corner, from above
+        ("ride_height", "f8"),  # m from the ground to the centre of mass at rest
+        ("ray_length", "f8"),  # m
+        ("drive_share", "f4", 4),
+        ("period", "f8"),  # s, a physics step
+        ("substeps", "i8"),  # physics steps in a control step
+    ],
+    align=True,
+)
+
+_DRIVE_SHARES = {"front": (0.5, 0.5, 0, 0), "rear": (0, 0, 0.5, 0.5), "all": (0.25,) * 4}
+
+
+class Physics(NamedTuple):
+    """All that an integrator works on."""
+
+    model: np.ndarray  # (1,) MODEL, which every car shares
+    cars: np.ndarray  # (worlds, cars) CAR
+    bodies: np.ndarray  # (worlds, cars + obstacles) BODY
+    track_of: np.ndarray  # (worlds,) int32
+    walls: Walls
+    grounds: Grounds
+
+
+def make_model(car: CarSettings, period: float, substeps: int) -> np.ndarray:
+    model = np.zeros(1, MODEL)
+    for name in (*_COPIED, "inertia", "anchors", "hull_centre"):
+        model[name] = getattr(car, name)
+    half_size = np.ptp(car.hull, axis=0) / 2
+    model["half_size"] = half_size
+    model["reach"] = np.hypot(*(half_size + np.abs(car.hull_centre))[:2])
+    model["ride_height"] = car.centre_of_mass[2]
+    model["ray_length"] = car.wheel_radius + car.travel
+    model["drive_share"] = _DRIVE_SHARES[car.drive]
+    model["period"], model["substeps"] = period, substeps
+    return model

@@ -1,0 +1,1 @@
+"""Tracks drawn from a seed: circuits, halls, buildings and hills."""
