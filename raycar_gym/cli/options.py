@@ -11,7 +11,7 @@ from raycar_gym.support.errors import InputError, UnavailableError, choose, noti
 from raycar_gym.support.files import check_writable
 
 DRIVER_HELP = "A built-in driver or agent, a run folder, module:callable or file.py:callable."
-TRACK_HELP = "A bundled name, a map's or centreline's path, random or random:SEED."
+TRACK_HELP = "A bundled name, a map's or centreline's path, or generated: random, building:7."
 
 Backend = Annotated[str | None, typer.Option(help="Override the sensor that the driver asks for.")]
 Physics = Annotated[str | None, typer.Option(help="bullet or numba.", show_default=False)]

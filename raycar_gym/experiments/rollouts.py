@@ -19,7 +19,7 @@ from raycar_gym.experiments.execution.workers import Work, run
 from raycar_gym.support.errors import InputError, notice
 from raycar_gym.support.files import PathLike
 from raycar_gym.support.signals import uninterrupted
-from raycar_gym.world.loading import GENERATED, bundled_tracks
+from raycar_gym.world.loading import bundled_tracks, is_generated
 
 _ROUNDS = 4  # episodes per car in a shard: few cars idle, and little is lost with a worker
 _RECORDED_PER_STEP = 2**15  # numbers: a batch of large observations is kept small
@@ -151,7 +151,7 @@ def _plain(value: Any) -> Any:
 
 
 def _absolute(spec: Any) -> Any:
-    is_name = isinstance(spec, str) and spec.partition(":")[0] in (*GENERATED, *bundled_tracks())
+    is_name = is_generated(spec) or (isinstance(spec, str) and spec in bundled_tracks())
     is_path = isinstance(spec, str | os.PathLike) and not is_name
     return Path(spec).expanduser().absolute() if is_path else spec
 

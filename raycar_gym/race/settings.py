@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Integral, Real
-from typing import Annotated, Any, Literal, Self
+from numbers import Integral
+from typing import Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from raycar_gym.race.scoring.rewards import RewardSettings
 from raycar_gym.sensors.cameras.camera import CameraSettings
 from raycar_gym.sensors.scans.settings import BACKENDS, ScanSettings
 from raycar_gym.sensors.visibility.settings import CarSight
 from raycar_gym.support.errors import InputError, choose
-from raycar_gym.support.settings import Settings
+from raycar_gym.support.settings import Settings, Span
 from raycar_gym.vehicle.car import CarSettings, load_car
 from raycar_gym.vehicle.records import HISTORY
 from raycar_gym.vehicle.stability import check_step
@@ -20,20 +20,6 @@ from raycar_gym.vehicle.stability import check_step
 MAX_CARS = 16
 MAX_OBSTACLES = 256
 _COARSEST_PHYSICS_HZ = 100
-
-
-def _pair(value: object) -> object:
-    return (value, value) if isinstance(value, Real) else value
-
-
-def _ordered(span: tuple[float, float]) -> tuple[float, float]:
-    if not 0 <= span[0] <= span[1]:
-        raise InputError(f"should be (low, high) with 0 <= low <= high, not {span}.")
-    return span
-
-
-Span = Annotated[tuple[float, float], BeforeValidator(_pair), AfterValidator(_ordered)]
-"""A range to draw from evenly. One number stands for itself."""
 
 
 class RandomizeSettings(Settings):

@@ -2,11 +2,28 @@
 
 import reprlib
 from collections.abc import Mapping
-from typing import Any, Self, get_args, get_origin
+from numbers import Real
+from typing import Annotated, Any, Self, get_args, get_origin
 
 import pydantic
 
 from raycar_gym.support.errors import InputError, unknown
+
+
+def _pair(value: object) -> object:
+    return (value, value) if isinstance(value, Real) else value
+
+
+def _ordered(span: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= span[0] <= span[1]:
+        raise InputError(f"should be (low, high) with 0 <= low <= high, not {span}.")
+    return span
+
+
+Span = Annotated[
+    tuple[float, float], pydantic.BeforeValidator(_pair), pydantic.AfterValidator(_ordered)
+]
+"""A range to draw from evenly. One number stands for itself."""
 
 
 class Settings(pydantic.BaseModel):

@@ -7,7 +7,7 @@ from raycar_gym.env.settings import EnvSettings
 from raycar_gym.support.errors import InputError
 from raycar_gym.training.recipe import Recipe, names_no_track
 from raycar_gym.training.variety import Variety
-from raycar_gym.world.loading import GENERATED, load_tracks
+from raycar_gym.world.loading import is_pool, load_tracks
 from raycar_gym.world.track import Track
 
 HELD_OUT_SEED = 1_000_000  # evaluation's seeds are this far past training's
@@ -70,6 +70,6 @@ def _held_out(track: Any, count: int) -> list[Any]:
     """The `track` option, with `count` unseen tracks in place of each pool of generated ones."""
     if isinstance(track, list | tuple):
         return [spec for item in track for spec in _held_out(item, count)]
-    if track in GENERATED:
+    if is_pool(track):
         return [f"{track}:{HELD_OUT_SEED + index}" for index in range(count)]
     return [track]

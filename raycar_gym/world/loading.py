@@ -14,12 +14,12 @@ from raycar_gym.world import loop
 from raycar_gym.world.formats.map_files import LINE_SUFFIXES, main_file
 from raycar_gym.world.formats.ros_map import read_map
 from raycar_gym.world.formats.track_reader import TrackOptions, track_from_line, track_from_map
-from raycar_gym.world.generation.generator import generate_track
+from raycar_gym.world.generation.generator import KINDS, generate_track
 from raycar_gym.world.grid import Grid
 from raycar_gym.world.track import Track
 
 TrackSpec = PathLike | Track
-GENERATED = ("random", "hilly")
+_RESERVED = ("random", "hilly")  # never read as paths
 
 
 def bundled_tracks() -> list[str]:
@@ -43,8 +43,8 @@ def load_track(spec: TrackSpec, centerline: PathLike | None = None, **options: A
     """Read, generate or look up a track.
 
     Args:
-        spec: A bundled name, "random:SEED", "hilly:SEED", or the path of a map's YAML, its
-            folder, a bare image, or a centreline CSV with widths.
+        spec: A bundled name, "KIND:SEED" for the kinds random, hilly, rough-hall and building,
+            or the path of a map's YAML, its folder, a bare image, or a centreline CSV with widths.
         centerline: The CSV of a map's lap, or "find". By default one is looked for beside the
             map, and failing that the lap is found on the map itself.
         options: The other fields of `TrackOptions`, such as `start` and `direction`.
@@ -70,7 +70,7 @@ def load_track(spec: TrackSpec, centerline: PathLike | None = None, **options: A
 def load_tracks(spec: TrackSpec | Sequence[TrackSpec], pool_size: int) -> list[Track]:
     """Every track that a value of the env's `track` option stands for.
 
-    "random" and "hilly" each stand for the generated tracks of seeds 0 to `pool_size` - 1.
+    A kind of generated track, such as "random", stands for those of seeds 0 to `pool_size` - 1.
     """
     if isinstance(spec, np.ndarray):
         spec = spec.tolist()
@@ -78,9 +78,21 @@ def load_tracks(spec: TrackSpec | Sequence[TrackSpec], pool_size: int) -> list[T
         if not spec:
             raise InputError("The list of tracks is empty.")
         return [track for item in spec for track in load_tracks(item, pool_size)]
-    if spec in GENERATED:
-        return [generate_track(seed, hilly=spec == "hilly") for seed in range(pool_size)]
+    if is_pool(spec):
+        return [generate_track(seed, **KINDS[str(spec)]) for seed in range(pool_size)]
     return [load_track(spec)]
+
+
+def is_generated(spec: object) -> bool:
+    """Whether a value is "KIND" or "KIND:SEED". A user's own folder called `building` is not."""
+    if not isinstance(spec, str) or (kind := spec.partition(":")[0]) not in KINDS:
+        return False
+    return kind in _RESERVED or not os.path.exists(spec)  # noqa: PTH110
+
+
+def is_pool(spec: object) -> bool:
+    """Whether a value is a kind of generated track with no seed."""
+    return is_generated(spec) and spec in KINDS
 
 
 def _resolve(spec: TrackSpec) -> Track | Path:
@@ -88,14 +100,14 @@ def _resolve(spec: TrackSpec) -> Track | Path:
         return spec
     if isinstance(spec, str):
         kind, colon, seed = spec.partition(":")
-        if kind in GENERATED:
+        if is_generated(spec):
             if colon and not (seed.isdecimal() and len(seed) < 40):
                 raise InputError(f"{spec!r} needs a whole number as its seed, as in '{kind}:7'.")
-            return generate_track(int(seed or 0), hilly=kind == "hilly")
+            return generate_track(int(seed or 0), **KINDS[kind])
         if spec in bundled_tracks():
             return bundled("tracks") / f"{spec}.csv"
         if not set(spec) & set("./\\~") and not os.path.exists(spec):  # noqa: PTH110
-            names = [*bundled_tracks(), *GENERATED]
+            names = [*bundled_tracks(), *KINDS]
             raise MissingFileError(f"{unknown('track', spec, names)} Or give the path of a map.")
     return _existing(spec)
 

@@ -83,3 +83,11 @@ def test_a_cached_track_is_the_one_drawn_however_its_table_was_written(tmp_path,
     bare = building_track(np.random.default_rng(3), 60, brief.dead_ends)
     for track in (drawn, cached):
         np.testing.assert_array_equal(track.grid.occupied, bare.grid.occupied)
+
+
+def test_a_pool_of_buildings_is_evaluated_on_unseen_ones():
+    recipe = load_recipe(env={"track": "building", "pool_size": 2}, evaluation={"episodes": 1})
+    (track,) = evaluation_tracks(recipe)
+    assert track.name == "building:1000000"
+    drawn = Variety(count=1, style="building").track(1_000_000)
+    np.testing.assert_array_equal(track.grid.occupied, drawn.grid.occupied)

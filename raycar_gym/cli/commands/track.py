@@ -9,7 +9,8 @@ from raycar_gym.cli.console import out, show_table
 from raycar_gym.cli.options import check_output
 from raycar_gym.support.errors import InputError
 from raycar_gym.world.formats.track_writer import file_name, save_track
-from raycar_gym.world.generation.generator import generate_track
+from raycar_gym.world.generation.buildings import DEAD_ENDS
+from raycar_gym.world.generation.generator import KINDS, generate_track
 from raycar_gym.world.loading import bundled_tracks, load_track
 from raycar_gym.world.track import Track
 
@@ -17,7 +18,10 @@ app = typer.Typer(no_args_is_help=True, help="Look at, generate and export track
 
 Source = Annotated[
     str,
-    typer.Argument(help="A bundled name, random:SEED, a map's YAML, folder or image, or a CSV."),
+    typer.Argument(
+        help="A bundled name, a map's YAML, folder or image, a CSV, or KIND:SEED, where KIND is "
+        f"one of {', '.join(KINDS)}."
+    ),
 ]
 Centerline = Annotated[
     str | None, typer.Option(help="The lap's CSV, or 'find' to ignore any beside the map.")
@@ -96,19 +100,30 @@ def export(
 
 @app.command()
 def generate(
-    seed: Annotated[int, typer.Option(help="The same seed gives the same circuit.")] = 0,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same track.")] = 0,
     folder: Folder = None,
     name: Name = None,
     overwrite: Overwrite = False,
-    style: Annotated[str | None, typer.Option(help="circuit or hall.")] = None,
+    style: Annotated[str | None, typer.Option(help="circuit, hall or building.")] = None,
     length: Annotated[float | None, typer.Option(help="Metres in a lap, roughly.")] = None,
     width: Annotated[float | None, typer.Option(help="Typical metres between the walls.")] = None,
     hilly: Annotated[
         bool, typer.Option("--hilly", help="Add relief and slippery patches.")
     ] = False,
+    pillars: Annotated[float, typer.Option(help="Places tried per metre of the lap, to 1.")] = 0.0,
+    roughness: Annotated[
+        float, typer.Option(help="The most metres that bumps stand out from the walls, to 0.5.")
+    ] = 0.0,
+    dead_ends: Annotated[
+        tuple[float, float],
+        typer.Option(
+            metavar="LOW HIGH", help="Metres that a building's corridors run past a turn."
+        ),
+    ] = DEAD_ENDS,
 ) -> None:
-    """Generate a circuit, and write it as a ROS map with a centreline CSV."""
-    track = generate_track(seed, style=style, length=length, width=width, hilly=hilly)
+    """Generate a circuit, a hall or a building, and write it as a ROS map with a centreline CSV."""
+    shape = {"style": style, "length": length, "width": width, "dead_ends": dead_ends}
+    track = generate_track(seed, **shape, hilly=hilly, pillars=pillars, roughness=roughness)
     _save(track, folder, name, overwrite)
 
 

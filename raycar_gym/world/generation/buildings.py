@@ -7,12 +7,17 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from raycar_gym.support.errors import InputError
 from raycar_gym.world.centerline_fit import SPACING, measure_widths
 from raycar_gym.world.generation.circuit_plan import Limits, grow_plan, lap_length, round_corners
 from raycar_gym.world.track import Track
 from raycar_gym.world.walls.road_edges import rasterise
 from raycar_gym.world.walls.simplify import ring_segments
 
+DEAD_ENDS = (2.0, 30.0)  # m that a corridor may run on past a corner, unless told otherwise
+NARROWEST_TYPICAL = 1.5  # m, the least `width`
+
+_DEAD_END_LIMITS = (1.0, 50.0)  # m
 _LAP_LENGTHS = (60.0, 180.0)  # m
 _STRETCH = (1.2, 2.8)  # of a circuit's plan, which has more corners than a building
 _WIDEST = (1.8, 5.5)  # m, of a building's corridors
@@ -44,12 +49,22 @@ class _Corridor(NamedTuple):
         return axis.buffer(self.width / 2 + margin, cap_style="flat")
 
 
-def building_track(rng: np.random.Generator, length: float | None, dead_ends: Bounds) -> Track:
-    """A building with one way round, of roughly `length` metres.
+def check_dead_ends(style: str | None, dead_ends: Bounds) -> None:
+    least, most = _DEAD_END_LIMITS
+    if not least <= dead_ends[0] <= dead_ends[1] <= most:
+        raise InputError(f"dead_ends must lie within {[least, most]}, not {list(dead_ends)}.")
+    if style != "building" and dead_ends != DEAD_ENDS:
+        raise InputError('Only style = "building" has dead_ends.')
+
+
+def building_track(
+    rng: np.random.Generator, length: float | None, dead_ends: Bounds, width: float | None = None
+) -> Track:
+    """A building with one way round, of roughly `length` metres, and corridors about `width` wide.
 
     Where the lap turns, the corridor may run straight on for a number of metres within `dead_ends`.
     """
-    widest = rng.uniform(*_WIDEST)
+    widest = width / 0.75 if width else rng.uniform(*_WIDEST)  # each is from half to all of this
     plan = _draw_plan(rng, length or _spread(rng, _LAP_LENGTHS), widest)
     corners = plan[:, :2] @ (1, 1j)
     legs = [

@@ -1,21 +1,33 @@
-"""Seeded circuits for training: race tracks, and the ragged halls that SLAM maps show."""
+"""Tracks from a seed: race circuits, and the halls and buildings that SLAM maps show."""
 
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from raycar_gym.support.cache import cached_arrays
-from raycar_gym.support.settings import Settings
+from raycar_gym.support.archives import Arrays
+from raycar_gym.support.errors import InputError
+from raycar_gym.support.settings import Settings, Span
 from raycar_gym.world import loop
 from raycar_gym.world.centerline_fit import SPACING
+from raycar_gym.world.generation import buildings
 from raycar_gym.world.generation.circuit_plan import Limits, grow_plan, round_corners
+from raycar_gym.world.generation.clutter import cluttered
 from raycar_gym.world.generation.hills import draw_profile
-from raycar_gym.world.ground_profile import ground_along
+from raycar_gym.world.generation.track_cache import arrays_of, cached_track
 from raycar_gym.world.track import Track
 
+KINDS: dict[str, dict[str, Any]] = {
+    "random": {},
+    "hilly": {"hilly": True},
+    "rough-hall": {"style": "hall", "pillars": 0.6, "roughness": 0.15},
+    "building": {"style": "building"},
+}
+"""The options of `generate_track` that each name of the `track` option stands for."""
+
 _VERSION = 4
+_LONGEST_MAPPED = 500  # m, of a lap whose walls are drawn as cells
 _NARROWEST, _WIDEST = 1.1, 3.0  # m
 _THINNEST_WALL = 0.25  # m
 _LENGTHS = {"circuit": (60, 320), "hall": (16, 90), "hilly": (60, 130)}  # m
@@ -26,21 +38,61 @@ class GeneratorSettings(Settings):
     """What to generate. Whatever is left out is drawn from the seed."""
 
     seed: int = Field(ge=0)
-    style: Literal["circuit", "hall"] | None = None  # smooth and fast, or square and ragged
+    style: Literal["circuit", "hall", "building"] | None = None
     length: float | None = Field(default=None, ge=20, le=2000)  # m, roughly
     width: float | None = Field(default=None, ge=0.8, le=5)  # m, the middle of its range
     hilly: bool = False
+    dead_ends: Span = buildings.DEAD_ENDS  # m that a corridor may run on past a corner
+    pillars: float = Field(default=0.0, ge=0, le=1)  # places tried per metre of the lap
+    roughness: float = Field(default=0.0, ge=0, le=0.5)  # m, the most that bumps stand out
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        buildings.check_dead_ends(self.style, self.dead_ends)
+        is_building = self.style == "building"
+        if is_building and self.hilly:
+            raise InputError("A building's floor is flat, so it cannot be hilly.")
+        if is_building and self.width and self.width < buildings.NARROWEST_TYPICAL:
+            raise InputError(f"A building's width is {buildings.NARROWEST_TYPICAL} m at least.")
+        if (is_building or self.pillars or self.roughness) and (self.length or 0) > _LONGEST_MAPPED:
+            raise InputError(
+                f"length is {_LONGEST_MAPPED} m at most for a building, or with pillars or "
+                "roughness."
+            )
+        return self
+
+    @property
+    def kind(self) -> str:
+        """The nearest of the KINDS."""
+        if self.style == "hall" and (self.pillars or self.roughness):
+            return "rough-hall"
+        return "building" if self.style == "building" else "hilly" if self.hilly else "random"
 
 
 def generate_track(seed: int, **options: Any) -> Track:
-    """The circuit for `seed`, which never crosses itself. See `GeneratorSettings` for options."""
+    """The track for `seed`, whose lap never crosses itself. What is left out is drawn from it.
+
+    Args:
+        seed: A whole number, 0 or more.
+        **options: `style` ("circuit", "hall" or "building"), `length` and `width` in metres,
+            `hilly`, `pillars` tried per metre, the `roughness` of the walls in metres, and for a
+            building the (low, high) metres of its `dead_ends`.
+    """
     settings = GeneratorSettings(seed=seed, **options)
-    made = cached_arrays("generated", (_VERSION, settings), partial(_draw_road, settings))
-    line, widths = made["centerline"], made["widths"]
-    if not settings.hilly:
-        return Track(f"random:{seed}", line, widths)
-    ground = partial(ground_along, line, widths, made["profile"])
-    return Track(f"hilly:{seed}", line, widths, ground=ground)
+    name = f"{settings.kind}:{seed}"
+    return cached_track(name, "generated", (_VERSION, settings), partial(_draw, settings))
+
+
+def _draw(settings: GeneratorSettings) -> Arrays:
+    rng, road = np.random.default_rng(settings.seed), {}
+    if settings.style == "building":
+        bare = buildings.building_track(rng, settings.length, settings.dead_ends, settings.width)
+    else:
+        road = _draw_road(settings)
+        bare = Track("bare", road["centerline"], road["widths"])
+        # A stream of its own, since the road's begins with the same numbers.
+        (rng,) = rng.spawn(1)
+    return road | arrays_of(cluttered(rng, bare, settings.pillars, settings.roughness))
 
 
 def _draw_road(settings: GeneratorSettings) -> dict[str, np.ndarray]:

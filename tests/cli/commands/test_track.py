@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from raycar_gym import load_track
+from raycar_gym import generate_track, load_track
 
 
 def has_colour(path, colour):
@@ -47,3 +47,12 @@ def test_show_says_when_there_is_no_loop(raycar):
 def test_a_mistake_is_named(raycar, line, cause):
     status, _, said = raycar(f"track {line}")
     assert status == 1 and cause in said
+
+
+def test_a_generated_building_reads_back_as_it_was_drawn(raycar):
+    flags = "--seed 2 --style building --length 40 --dead-ends 3 5 --pillars 0.2 --roughness 0.1"
+    assert raycar(f"track generate {flags} --name office")[0] == 0
+    options = {"length": 40, "dead_ends": (3, 5), "pillars": 0.2, "roughness": 0.1}
+    drawn, read = generate_track(2, style="building", **options), load_track("office")
+    np.testing.assert_array_equal(read.grid.occupied, drawn.grid.occupied)
+    assert read.length == pytest.approx(drawn.length, rel=0.01)

@@ -3,11 +3,11 @@ import pytest
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from raycar_gym.training.variety import Variety
+from raycar_gym import generate_track
 
 
 def building(seed, **options):
-    return Variety(count=1, style="building", length=70, **options).track(seed)
+    return generate_track(seed, style="building", length=70, **options)
 
 
 def furthest_from_the_lap(track):
@@ -35,3 +35,12 @@ def test_dead_ends_are_as_long_as_asked():
 
 def test_laps_run_both_ways_round():
     assert len({building(seed).direction for seed in range(8)}) == 2
+
+
+@pytest.mark.parametrize("width", [1.5, 3.0])
+def test_length_and_width_are_roughly_as_asked(width):
+    tracks = [building(seed, width=width) for seed in range(4)]
+    assert all(63 < track.length < 70 * 1.3 for track in tracks)
+    widths = np.concatenate([track.widths.sum(axis=1) for track in tracks])
+    corridors = np.percentile(widths, 25)  # rooms and junctions, which are wider, take up half
+    assert corridors == pytest.approx(width, rel=1 / 3)

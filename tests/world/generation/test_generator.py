@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from raycar_gym import InputError, bundled_tracks, generate_track, load_track
+from raycar_gym import InputError, bundled_tracks, generate_track, load_track, save_track
 from raycar_gym.world import loop
 from raycar_gym.world.loading import load_tracks
 
@@ -69,12 +69,13 @@ def test_length_and_width_are_honoured(style, length, width):
     [
         ("medow", "Did you mean 'meadow'"),
         ("random:x", "whole number"),
+        ("buliding", "Did you mean 'building'"),
         ("maps/absent.yaml", "no file or folder"),
         ("x" * 5000 + ".yaml", "no file or folder"),
         ([], "empty"),
         (7, "name or a path"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_bad_name_is_explained(spec, cause):
     with pytest.raises(InputError, match=cause):
@@ -84,3 +85,30 @@ def test_a_bad_name_is_explained(spec, cause):
 def test_a_list_stands_for_all_of_its_items():
     names = [track.name for track in load_tracks(["meadow", "hilly", "random:9"], 2)]
     assert names == ["meadow", "hilly:0", "hilly:1", "random:9"]
+    names = [track.name for track in load_tracks(["building", "rough-hall:4"], 2)]
+    assert names == ["building:0", "building:1", "rough-hall:4"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"style": "building", "hilly": True}, "cannot be hilly"),
+        ({"style": "building", "width": 1}, "1.5 m at least"),
+        ({"style": "building", "dead_ends": (5, 90)}, "dead_ends must lie"),
+        ({"dead_ends": 5}, "has dead_ends"),
+        ({"pillars": 0.1, "length": 900}, "500 m at most"),
+        ({"roughness": 2}, "roughness"),
+    ],
+)
+def test_an_option_that_cannot_be_honoured_is_refused(options, cause):
+    with pytest.raises(InputError, match=cause):
+        generate_track(0, **options)
+
+
+def test_a_users_own_map_called_building_is_still_the_one_loaded(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    own = load_track("speedway")
+    save_track(own, "building")
+    (loaded,) = load_tracks("building", 2)
+    assert loaded.length == pytest.approx(own.length, rel=0.01)
+    assert load_track("building:0").name == "building:0"
