@@ -4,10 +4,12 @@ import importlib
 import pickle
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
 import raycar_gym
 from raycar_gym.old_paths import MOVED, RENAMED
+from tests.promises.episodes import SAMPLES
 
 
 @pytest.mark.parametrize("old", MOVED)
@@ -32,3 +34,14 @@ def test_a_pickle_finds_a_class_that_has_moved():
 def test_a_path_that_never_was_is_still_an_error():
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("raycar_gym.experiments.training.nothing")
+
+
+def test_a_state_that_the_first_release_pickled_is_upgraded_like_its_file():
+    arrays = dict(np.load(SAMPLES / "state-1.npz"))
+    del arrays["format"]
+    then = object.__new__(raycar_gym.State)
+    vars(then).update(track_lengths=arrays.pop("track_lengths"), arrays=arrays)
+    unpickled = pickle.loads(pickle.dumps(then))
+    expected = raycar_gym.State.load(SAMPLES / "state-1.npz")
+    for state in unpickled, pickle.loads(pickle.dumps(unpickled)):
+        np.testing.assert_array_equal(state.arrays["racers"], expected.arrays["racers"])

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,13 @@ class State:
     arrays: Mapping[str, np.ndarray]  # each with a row per world
     track_lengths: np.ndarray  # m
     track_signatures: np.ndarray | None = None  # (tracks, 6); format 1 has none
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """A pickle from the first release holds arrays of format 1."""
+        if "track_signatures" not in fields:
+            arrays = upgrade(dict(fields["arrays"]), 1)
+            fields = fields | {"arrays": arrays, "track_signatures": None}
+        vars(self).update(fields)
 
     def save(self, path: PathLike) -> None:
         """Write an .npz file, with no pickle in it."""
