@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raycar_gym.vehicle.records import Physics
+from raycar_gym.support.jit import inline
+from raycar_gym.vehicle.records import Physics, Record
 from raycar_gym.world.frenet import Centerlines
 from raycar_gym.world.walls.passable_islands import MOST_ENCIRCLED
 
@@ -22,6 +23,14 @@ RULES = np.dtype(
         ("period", "f8"),  # s, a control step
         ("players", "i8"),  # the first cars of a world, whose episodes are the world's
         ("laps", "f8"),  # infinite for no end
+        ("time_limit", "f8"),  # control steps, and so are the next four. Infinite for none
+        ("time_per_metre", "f8"),  # of the track's length, on top of `time_limit`
+        ("free_roam_limit", "f8"),
+        ("stuck_after", "f8"),
+        ("most_steps", "f8"),
+        ("wrong_way_after", "f8"),  # m
+        ("finish_terminates", "?"),
+        ("weighs_tracks", "?"),
         ("ending_touches", "u1"),  # the TOUCHED_ flags that are a crash
         ("weights", "f8", len(TERMS)),
         ("random_start", "?"),
@@ -41,6 +50,7 @@ WORLD = np.dtype(
     [
         ("stream", "u8", (1,)),  # random
         ("steps", "i8"),  # control steps since the reset
+        ("next_configuration", "i4"),  # the row of the rules and models for its next episode
         ("done", "?"),
     ],
     align=True,
@@ -58,6 +68,9 @@ RACER = np.dtype(
         ("lap_began", "f8"),  # s
         ("ahead_of", "u4"),  # a bit for each car that this one leads
         ("retired", "?"),  # it crashed or finished while others race on
+        ("furthest", "f8"),  # m, the most that its distance has been
+        ("stood_at", "f8", 2),  # m, x and y: a spot that it has not moved on from
+        ("stood_since", "i8"),  # the control step at which it came there
         ("laps_void", "i4"),  # laps that it has undone, by looping backwards while off the road
         ("detour_turns", "i1", MOST_ENCIRCLED),  # about each island, since it left the road
         ("on_detour", "?"),  # it has left the road
@@ -69,7 +82,7 @@ RACER = np.dtype(
     align=True,
 )
 
-_FLAGS = ("collision", "finished", "overturned", "off_map")
+_FLAGS = ("collision", "finished", "overturned", "off_map", "stuck", "wrong_way", "is_success")
 _COUNTS = ("lap", "track", "place", "overtakes", "contacts")
 _MEASURES = ("speed", "progress", "distance", "time", "lap_time", "best_lap_time")
 INFO_KEYS = ("pose", *_MEASURES, *_COUNTS, *_FLAGS)
@@ -89,10 +102,22 @@ REPORT = np.dtype(
 class Batch(NamedTuple):
     physics: Physics
     centerlines: Centerlines
-    rules: np.ndarray  # (1,) RULES
-    step_limits: np.ndarray  # (tracks,) control steps that an episode may last
+    # The next three have a row for each configuration, as `physics.models` has.
+    rules: np.ndarray  # RULES
+    track_odds: np.ndarray  # (tracks,) the running total of each track's chance to be drawn
     obstacles: np.ndarray  # (obstacles,) BODY: the pattern of each, the fixed ones first
     worlds: np.ndarray  # (worlds,) WORLD
     racers: np.ndarray  # (worlds, cars) RACER: what the referee remembers
     reports: np.ndarray  # (worlds, cars) REPORT: what it tells
     looks: np.ndarray  # (worlds,) as in Scene
+
+
+@inline
+def configuration_of(batch: Batch, world: int) -> int:
+    """The row of the tables that a world's present episode runs by."""
+    return np.uint32(batch.physics.model_index[world])  # type: ignore[return-value]
+
+
+@inline
+def rules_of(batch: Batch, world: int) -> Record:
+    return batch.rules[configuration_of(batch, world)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +19,41 @@ from raycar_gym.world.track import Track
 from raycar_gym.world.walls.index import pack_walls
 
 MAX_WORLDS = 1_000_000
+MAX_CONFIGURATIONS = 8192
 _FREE_ROAM_TIME = 120.0  # s
 _CRAWL = 1 / 16  # of the top speed
 _GRID_SLOTS = {"first": batch.FIRST, "last": batch.LAST, "random": batch.RANDOM}
+
+
+class TableRows(NamedTuple):
+    """One row of each of a batch's tables."""
+
+    model: np.ndarray
+    rules: np.ndarray
+    track_odds: np.ndarray
+    obstacles: np.ndarray
 
 
 def build_batch(
     settings: RaceSettings, tracks: Sequence[Track], shape: tuple[int, int], players: int
 ) -> Batch:
     """A batch of `shape` (worlds, cars) that has yet to be started."""
-    _check_room(settings, tracks, shape)
     worlds, cars = shape
-    obstacles = _obstacles(settings)
+    if not 1 <= worlds <= MAX_WORLDS:
+        raise InputError(f"num_envs must be from 1 to {MAX_WORLDS:,}, not {worlds}.")
+    if not 1 <= cars <= MAX_CARS:
+        raise InputError(f"A world holds from 1 to {MAX_CARS} cars, not {cars}.")
+    first = table_rows(settings, tracks, cars, players)
+    # Each world may be running by one configuration, and be due to change to another.
+    count = min(2 * worlds + 2, MAX_CONFIGURATIONS)
+    tables = TableRows(*(np.zeros((count, *row.shape), row.dtype) for row in first))
+    for table, row in zip(tables, first, strict=True):
+        table[0] = row
     physics = Physics(
-        make_model(settings.car, settings.physics_period, settings.substeps),
+        tables.model,
+        np.zeros(worlds, np.int32),
         np.zeros(shape, CAR),
-        np.zeros((worlds, cars + len(obstacles)), BODY),
+        np.zeros((worlds, cars + len(first.obstacles)), BODY),
         np.zeros(worlds, np.int32),
         pack_walls([track.index for track in tracks]),
         pack_grounds([track.ground for track in tracks]),
@@ -41,9 +61,9 @@ def build_batch(
     return Batch(
         physics,
         pack_centerlines(tracks, physics.walls),
-        _rules(settings, players),
-        np.array([_step_limit(settings, track) for track in tracks]),
-        obstacles,
+        tables.rules,
+        tables.track_odds,
+        tables.obstacles,
         np.zeros(worlds, batch.WORLD),
         np.zeros(shape, batch.RACER),
         np.zeros(shape, batch.REPORT),
@@ -51,12 +71,21 @@ def build_batch(
     )
 
 
-def _check_room(settings: RaceSettings, tracks: Sequence[Track], shape: tuple[int, int]) -> None:
-    car, (worlds, cars) = settings.car, shape
-    if not 1 <= worlds <= MAX_WORLDS:
-        raise InputError(f"num_envs must be from 1 to {MAX_WORLDS:,}, not {worlds}.")
-    if not 1 <= cars <= MAX_CARS:
-        raise InputError(f"A world holds from 1 to {MAX_CARS} cars, not {cars}.")
+def table_rows(
+    settings: RaceSettings, tracks: Sequence[Track], cars: int, players: int
+) -> TableRows:
+    """What the kernels need of some settings, which are refused if they do not fit the tracks."""
+    _check_room(settings, tracks, cars)
+    return TableRows(
+        make_model(settings.car, settings.physics_period, settings.substeps)[0],
+        _rules(settings, players)[0],
+        _track_odds(settings, len(tracks)),
+        _obstacles(settings),
+    )
+
+
+def _check_room(settings: RaceSettings, tracks: Sequence[Track], cars: int) -> None:
+    car = settings.car
     for track in filter(lambda track: track.is_circuit, tracks):
         if (width := np.median(track.widths.sum(axis=1))) < car.width:
             raise InputError(
@@ -76,6 +105,11 @@ def _rules(settings: RaceSettings, players: int) -> np.ndarray:
         "period": 1 / settings.control_hz,
         "players": players,
         "laps": settings.laps or math.inf,
+        **_time_limits(settings),
+        "stuck_after": (settings.end_when.stuck or math.inf) * settings.control_hz,
+        "wrong_way_after": settings.end_when.wrong_way or math.inf,
+        "finish_terminates": settings.end_when.finished,
+        "weighs_tracks": settings.track_weights is not None,
         "ending_touches": TOUCHED_WALL * settings.end_on_collision
         + TOUCHED_CAR * settings.end_on_contact,
         "weights": [getattr(settings.reward, term) for term in batch.TERMS],
@@ -98,13 +132,26 @@ def _rules(settings: RaceSettings, players: int) -> np.ndarray:
     return np.array([tuple(values[name] for name in batch.RULES.names or ())], batch.RULES)
 
 
-def _step_limit(settings: RaceSettings, track: Track) -> float:
-    seconds = settings.time_limit
-    if seconds is None and settings.laps is not None:
-        at_a_crawl = settings.laps * track.length / (_CRAWL * settings.car.top_speed)
-        seconds = 10 + at_a_crawl if track.is_circuit else _FREE_ROAM_TIME
-    by_time = math.inf if seconds is None else math.ceil(seconds * settings.control_hz - 1e-9)
-    return float(min(by_time, settings.max_episode_steps or math.inf))
+def _time_limits(settings: RaceSettings) -> dict[str, float]:
+    """In control steps."""
+    limit, per_metre, free_roam = settings.time_limit or math.inf, 0.0, None
+    if settings.time_limit is None and settings.laps is not None:
+        limit, free_roam = 10.0, _FREE_ROAM_TIME
+        per_metre = settings.laps / (_CRAWL * settings.car.top_speed)
+    return {
+        "time_limit": limit * settings.control_hz,
+        "time_per_metre": per_metre * settings.control_hz,
+        "free_roam_limit": (free_roam or limit) * settings.control_hz,
+        "most_steps": settings.max_episode_steps or math.inf,
+    }
+
+
+def _track_odds(settings: RaceSettings, tracks: int) -> np.ndarray:
+    weights = np.array(settings.track_weights or [1.0] * tracks)
+    if len(weights) != tracks:
+        raise InputError(f"track_weights needs {tracks}, one for each track, not {len(weights)}.")
+    totals = np.cumsum(weights / weights.max())
+    return totals / totals[-1]
 
 
 def _obstacles(settings: RaceSettings) -> np.ndarray:

@@ -216,7 +216,10 @@ class Race:
             f"memory_{k}": opponent.driver.memory for k, opponent in enumerate(self._opponents)
         }
         return {
-            **{name: getattr(physics, name) for name in ("cars", "bodies", "track_of")},
+            **{
+                name: getattr(physics, name)
+                for name in ("cars", "bodies", "track_of", "model_index")
+            },
             **{name: getattr(batch, name) for name in ("worlds", "racers", "reports", "looks")},
             **{name: rows.reshape(self.worlds, -1) for name, rows in per_row.items()},
         }

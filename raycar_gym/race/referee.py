@@ -2,7 +2,7 @@
 
 import math
 
-from raycar_gym.race.batch import Batch
+from raycar_gym.race.batch import Batch, rules_of
 from raycar_gym.race.reset.episode_start import start_at_random
 from raycar_gym.race.scoring.odometer import road_driven
 from raycar_gym.race.scoring.reports import note_motion, note_places
@@ -10,9 +10,10 @@ from raycar_gym.race.scoring.rewards import Events, write_reward
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.vectors import rotation_of, vector
 from raycar_gym.vehicle.contacts import is_inside_solid
-from raycar_gym.vehicle.records import TOUCHED_CAR, TOUCHED_WALL, Record
+from raycar_gym.vehicle.records import TOUCHED_CAR, TOUCHED_WALL, Record, model_of
 
 _OVERTURNED = math.cos(math.radians(75))
+_ROUNDING = 1e-9  # of a step
 
 
 @kernel
@@ -49,9 +50,9 @@ def _judge_car(batch: Batch, world: int, seat: int) -> None:
 
     was_in_trouble = report.collision | report.overturned | report.off_map
     _note_contacts(batch, world, seat)
-    _note_ending(batch, world, seat)
+    has_crashed = _note_ending(batch, world, seat)
     # A crash is paid for even if it comes in the middle of a harmless contact.
-    collided = (report.collision and not was_in_trouble) or report.terminated
+    collided = (report.collision and not was_in_trouble) or has_crashed
 
     places = 0
     if batch.racers.shape[1] > 1:
@@ -71,7 +72,7 @@ def _measure_progress(batch: Batch, world: int, seat: int) -> tuple[float, int]:
     if length > 0:
         racer.needs_place |= racer.in_wall
         unpaid = racer.unpaid
-        metres = road_driven(batch, track, racer, before, vector(report.pose))
+        metres = road_driven(batch, world, racer, before, vector(report.pose))
         to_go = (report.lap + racer.laps_void + 1) * length - report.distance
         _time_the_line(racer, report, to_go - unpaid, metres + racer.unpaid - to_go, period)
         if metres >= to_go:
@@ -96,20 +97,44 @@ def _note_contacts(batch: Batch, world: int, seat: int) -> None:
 
 
 @inline
-def _note_ending(batch: Batch, world: int, seat: int) -> None:
-    rules, track = batch.rules[0], batch.physics.track_of[world]
+def _note_ending(batch: Batch, world: int, seat: int) -> bool:
+    """Decide whether a car's episode is over. Returns whether it has crashed."""
+    rules, lap = rules_of(batch, world), batch.centerlines.laps[batch.physics.track_of[world]]
     car, report = batch.physics.cars[world, seat], batch.reports[world, seat]
-    x, y, bounds = car.position[0], car.position[1], batch.centerlines.laps[track].bounds
+    x, y, bounds = car.position[0], car.position[1], lap.bounds
     report.overturned = rotation_of(car.orientation)[2][2] < _OVERTURNED
     report.off_map = not (bounds[0] <= x <= bounds[2] and bounds[1] <= y <= bounds[3])
+    has_crashed = bool(car.touched & rules.ending_touches) | report.overturned | report.off_map
     report.finished = report.lap >= rules.laps
+    report.is_success = report.finished and not has_crashed
+    _note_stalling(batch, world, seat)
 
-    has_crashed = bool(car.touched & rules.ending_touches)
-    is_out_of_time = batch.worlds[world].steps >= batch.step_limits[track]
-    report.terminated = has_crashed | report.overturned | report.off_map
+    has_given_up = report.stuck | report.wrong_way
+    is_out_of_time = batch.worlds[world].steps >= _step_limit(rules, lap.length) - _ROUNDING
+    report.terminated = has_crashed | has_given_up | (report.finished & rules.finish_terminates)
     report.truncated = not report.terminated and (report.finished or is_out_of_time)
     if report.off_map and car.solid:  # on PyBullet it might wander into another world
         car.solid, car.displaced = False, True
+    return has_crashed
+
+
+@inline
+def _note_stalling(batch: Batch, world: int, seat: int) -> None:
+    """Whether a car has stood still or gone backwards for longer than `end_when` allows."""
+    rules, steps = rules_of(batch, world), batch.worlds[world].steps
+    racer, report = batch.racers[world, seat], batch.reports[world, seat]
+    x, y, half_length = report.pose[0], report.pose[1], model_of(batch.physics, world).half_size[0]
+    if (x - racer.stood_at[0]) ** 2 + (y - racer.stood_at[1]) ** 2 > half_length**2:
+        racer.stood_at[0], racer.stood_at[1], racer.stood_since = x, y, steps
+    racer.furthest = max(racer.furthest, report.distance)
+    report.stuck = steps - racer.stood_since >= rules.stuck_after - _ROUNDING
+    report.wrong_way = racer.furthest - report.distance >= rules.wrong_way_after
+
+
+@inline
+def _step_limit(rules: Record, length: float) -> float:
+    by_time = rules.time_limit + rules.time_per_metre * length
+    return min(by_time if length > 0 else rules.free_roam_limit, rules.most_steps)
 
 
 @inline
@@ -133,7 +158,7 @@ def _count_lap(racer: Record, report: Record) -> int:
 def _count_passes(batch: Batch, world: int, seat: int) -> int:
     """Places gained, less places lost. A pass takes a whole car's length, so none flickers."""
     racer, report = batch.racers[world, seat], batch.reports[world, seat]
-    car_length, gained = 2 * batch.physics.model[0].half_size[0], 0
+    car_length, gained = 2 * model_of(batch.physics, world).half_size[0], 0
     for other in range(batch.racers.shape[1]):
         if batch.racers[world, other].retired:
             continue

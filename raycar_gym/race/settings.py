@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
 from raycar_gym.race.scoring.rewards import RewardSettings
 from raycar_gym.sensors.cameras.camera import CameraSettings
@@ -81,6 +81,14 @@ class ObstacleSettings(Settings):
     gap: float = Field(2.5, ge=1)  # car widths left open beside each random one
 
 
+class EndSettings(Settings):
+    """The option `end_when`: more ways for an episode to terminate."""
+
+    stuck: float | None = Field(None, gt=0)  # s within half a car's length of one spot
+    wrong_way: float | None = Field(None, gt=0)  # m behind the furthest that the car has been
+    finished: bool = False  # the last lap terminates the episode, and does not truncate it
+
+
 class SeatSettings(ScanSettings):
     """What the driver of a car senses, and what its actions mean."""
 
@@ -99,6 +107,7 @@ class RaceSettings(SeatSettings):
 
     track: Any = "meadow"
     pool_size: int = Field(256, ge=1, le=10_000)  # tracks behind "random"
+    track_weights: tuple[NonNegativeFloat, ...] | None = None  # how often each track is drawn
     obstacles: ObstacleSettings = ObstacleSettings()
 
     cameras: dict[str, CameraSettings] = Field({}, max_length=16)
@@ -124,12 +133,20 @@ class RaceSettings(SeatSettings):
     max_episode_steps: int | None = Field(None, ge=1)
     end_on_collision: bool = True  # with a wall or an obstacle
     end_on_contact: bool = False  # with another car
+    end_when: EndSettings = EndSettings()
     reward: RewardSettings = RewardSettings()
 
     @field_validator("car", mode="before")
     @classmethod
     def _load_car(cls, spec: object) -> CarSettings:
         return load_car(spec)
+
+    @field_validator("track_weights")
+    @classmethod
+    def _some_weight(cls, weights: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if weights is not None and not any(weights):
+            raise InputError("at least one must be greater than 0.")
+        return weights
 
     @field_validator("opponent_backend")
     @classmethod
@@ -164,6 +181,8 @@ class RaceSettings(SeatSettings):
         check_step(car, self.physics_period, vary.mass[0], vary.suspension[1])
         if car.delay + vary.delay[1] > (most := (HISTORY - 1) / self.control_hz):
             raise InputError(f"delay may be {HISTORY - 1} control steps at most: {most:g} s here.")
+        if self.end_when.finished and self.laps is None:
+            raise InputError("end_when: with laps=None there is no finish to end at.")
         if self.start_speed[1] > car.top_speed:
             raise InputError(f"start_speed is above the car's top speed of {car.top_speed:g} m/s.")
         if self.grid_gap and self.grid_gap[0] < 1.1 * car.length:

@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from raycar_gym.race.batch import RACER
+from raycar_gym.race.batch import RACER, REPORT, WORLD
 
 
 def upgrade(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarray]:
     if version < 2:
         racers = arrays["racers"] = _widen(arrays["racers"], RACER)
-        racers["last_on_road"] = arrays["reports"]["pose"][..., :2]
+        reports = arrays["reports"] = _widen(arrays["reports"], REPORT)
+        worlds = arrays["worlds"] = _widen(arrays["worlds"], WORLD)
+        racers["last_on_road"] = racers["stood_at"] = reports["pose"][..., :2]
+        racers["furthest"], racers["stood_since"] = reports["distance"], worlds["steps"][:, None]
+        reports["is_success"] = reports["finished"] & ~reports["terminated"]
+        arrays["model_index"] = np.zeros(len(worlds), np.int32)
     return arrays
 
 

@@ -12,7 +12,14 @@ from raycar_gym.vehicle.overlaps import (
     hull_of,
     segment_contact,
 )
-from raycar_gym.vehicle.records import LONGEST_STEP, TOUCHED_CAR, TOUCHED_WALL, Physics, Record
+from raycar_gym.vehicle.records import (
+    LONGEST_STEP,
+    TOUCHED_CAR,
+    TOUCHED_WALL,
+    Physics,
+    Record,
+    model_of,
+)
 from raycar_gym.world import footprints
 from raycar_gym.world.bodies import ABSENT
 from raycar_gym.world.walls.index import Walls, candidates, inside_wall
@@ -25,7 +32,7 @@ _PASSES = 4  # a corner between two walls needs more than one
 @inline
 def collide_with_track(physics: Physics, world: int, car: Record) -> None:
     """Stop a car that has moved into a wall or an obstacle."""
-    model, track = physics.model[0], physics.track_of[world]
+    model, track = model_of(physics, world), physics.track_of[world]
     x, y = car.position[0], car.position[1]
     car.clearance -= model.period * math.sqrt(car.velocity[0] ** 2 + car.velocity[1] ** 2)
     if car.clearance > 0:
@@ -48,7 +55,7 @@ def leave_walls(physics: Physics, world: int, car: Record) -> None:
         if contact.depth <= 0:
             break
         car.touched |= TOUCHED_WALL
-        _separate(physics.model[0], car, car, 0.0, contact)
+        _separate(model_of(physics, world), car, car, 0.0, contact)
     if car.touched and _is_forced_into_a_wall(physics, world, car):
         for axis in range(2):
             car.position[axis], car.velocity[axis] = car.came_from[axis], 0.0
@@ -59,7 +66,11 @@ def leave_walls(physics: Physics, world: int, car: Record) -> None:
 @inline
 def _is_forced_into_a_wall(physics: Physics, world: int, car: Record) -> bool:
     """Whether an obstacle or a car has pushed its centre through a wall, or within a step of it."""
-    walls, track, hull = physics.walls, physics.track_of[world], hull_of(physics.model[0], car)
+    walls, track, hull = (
+        physics.walls,
+        physics.track_of[world],
+        hull_of(model_of(physics, world), car),
+    )
     path = car.came_from[0], car.came_from[1], car.position[0], car.position[1]
     step = LONGEST_STEP * 2 * min(hull.half_length, hull.half_width)
     return is_blocked(walls, track, path) or wall_distance(walls, track, hull.x, hull.y) < step
@@ -68,7 +79,7 @@ def _is_forced_into_a_wall(physics: Physics, world: int, car: Record) -> bool:
 @kernel
 def track_contact(physics: Physics, world: int, car: Record) -> Contact:
     """A car's deepest overlap with a wall or an obstacle."""
-    model = physics.model[0]
+    model = model_of(physics, world)
     hull = hull_of(model, car)
     deepest = _wall_contact(physics.walls, physics.track_of[world], hull)
     for k in range(physics.cars.shape[1], physics.bodies.shape[1]):
@@ -82,13 +93,15 @@ def track_contact(physics: Physics, world: int, car: Record) -> Contact:
 @kernel
 def is_inside_solid(physics: Physics, world: int, car: Record) -> bool:
     """Whether the middle of a car is inside a wall or an obstacle, where it may touch no face."""
-    hull = hull_of(physics.model[0], car)
+    hull = hull_of(model_of(physics, world), car)
     for k in range(physics.cars.shape[1], physics.bodies.shape[1]):
         body = physics.bodies[world, k]
         is_inside = body.shape != ABSENT
         for side in range(footprints.edge_count(body)):
             is_inside &= leftness(footprints.edge(body, side), hull.x, hull.y) <= 0
-        if is_inside and _level_with(physics.model[0], car, body.position[2], body.half_size[2]):
+        if is_inside and _level_with(
+            model_of(physics, world), car, body.position[2], body.half_size[2]
+        ):
             return True
     return inside_wall(physics.walls, physics.track_of[world], hull.x, hull.y)
 
@@ -105,7 +118,7 @@ def _wall_contact(walls: Walls, track: int, hull: Hull) -> Contact:
 @inline
 def collide_cars(physics: Physics, world: int) -> None:
     """Part the cars of a world that have run into each other."""
-    model, count = physics.model[0], physics.cars.shape[1]
+    model, count = model_of(physics, world), physics.cars.shape[1]
     for first in range(count):
         for second in range(first + 1, count):
             car, other = physics.cars[world, first], physics.cars[world, second]

@@ -14,7 +14,7 @@ from raycar_gym.support.vectors import (
     vector,
 )
 from raycar_gym.vehicle.car import GRAVITY
-from raycar_gym.vehicle.records import Physics, Record
+from raycar_gym.vehicle.records import Physics, Record, model_of
 from raycar_gym.world.bodies import ABSENT, CAR
 from raycar_gym.world.ground import surface
 from raycar_gym.world.walls.proximity import Pose
@@ -23,7 +23,7 @@ from raycar_gym.world.walls.proximity import Pose
 @kernel
 def place_car(physics: Physics, world: int, car: Record, pose: Pose, speed: float) -> None:
     """Rest a car on its wheels at a pose, rolling straight ahead at `speed`."""
-    model, track = physics.model[0], physics.track_of[world]
+    model, track = model_of(physics, world), physics.track_of[world]
     x, y, yaw = pose
     cos, sin = math.cos(yaw), math.sin(yaw)
     height = climb = lean = 0.0
@@ -55,8 +55,9 @@ def place_car(physics: Physics, world: int, car: Record, pose: Pose, speed: floa
 def update_car_bodies(physics: Physics, start: int, stop: int) -> None:
     """Bring the cars' bodies, which are what sensors see, up to date in a range of worlds."""
     for world in range(start, stop):
+        model = model_of(physics, world)
         for seat in range(physics.cars.shape[1]):
-            _update_body(physics.model[0], physics.cars[world, seat], physics.bodies[world, seat])
+            _update_body(model, physics.cars[world, seat], physics.bodies[world, seat])
 
 
 @inline

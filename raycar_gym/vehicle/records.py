@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raycar_gym.support.jit import inline
 from raycar_gym.vehicle.car import CarSettings
 from raycar_gym.world.ground import Grounds
 from raycar_gym.world.walls.index import Walls
@@ -58,6 +59,7 @@ MODEL = np.dtype(
         ("half_size", "f8", 3),  # m, of the hull
         ("reach", "f8"),  # m from the centre of mass to the hull's furthest corner, from above
         ("ride_height", "f8"),  # m from the ground to the centre of mass at rest
+        ("scanner_height", "f8"),  # m above the centre of mass, unless a mount says otherwise
         ("ray_length", "f8"),  # m
         ("drive_share", "f4", 4),
         ("period", "f8"),  # s, a physics step
@@ -66,18 +68,25 @@ MODEL = np.dtype(
     align=True,
 )
 
+_SCANNER_DEPTH = 0.15  # of the hull's height under its top, so that scanners see each other's cars
 _DRIVE_SHARES = {"front": (0.5, 0.5, 0, 0), "rear": (0, 0, 0.5, 0.5), "all": (0.25,) * 4}
 
 
 class Physics(NamedTuple):
     """All that an integrator works on."""
 
-    model: np.ndarray  # (1,) MODEL, which every car shares
+    models: np.ndarray  # MODEL records. All have the same period and substeps
+    model_index: np.ndarray  # (worlds,) int32 the model that every car of a world has
     cars: np.ndarray  # (worlds, cars) CAR
     bodies: np.ndarray  # (worlds, cars + obstacles) BODY
     track_of: np.ndarray  # (worlds,) int32
     walls: Walls
     grounds: Grounds
+
+
+@inline
+def model_of(physics: Physics, world: int) -> Record:
+    return physics.models[np.uint32(physics.model_index[world])]
 
 
 def make_model(car: CarSettings, period: float, substeps: int) -> np.ndarray:
@@ -88,6 +97,7 @@ def make_model(car: CarSettings, period: float, substeps: int) -> np.ndarray:
     model["half_size"] = half_size
     model["reach"] = np.hypot(*(half_size + np.abs(car.hull_centre))[:2])
     model["ride_height"] = car.centre_of_mass[2]
+    model["scanner_height"] = car.hull_centre[2] + (1 - 2 * _SCANNER_DEPTH) * half_size[2]
     model["ray_length"] = car.wheel_radius + car.travel
     model["drive_share"] = _DRIVE_SHARES[car.drive]
     model["period"], model["substeps"] = period, substeps

@@ -113,7 +113,8 @@ class Runner:
                 episodes = tally[cars]
                 for key in _FROM_INFO:
                     episodes[key] = info[key][cars]
-                episodes["laps"], episodes["crashed"] = info["lap"][cars], terminated[cars]
+                has_crashed = terminated & ~(info["is_success"] | info["stuck"] | info["wrong_way"])
+                episodes["laps"], episodes["crashed"] = info["lap"][cars], has_crashed[cars]
                 episodes["steering_rate"] *= seats.car.max_steer / episodes["time"]
                 yield Ended(episodes, [] if job.keep == "scores" else [*map(buffer.read, cars)])
             observations = begin(done, reset_mask=done)

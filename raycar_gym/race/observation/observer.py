@@ -16,7 +16,6 @@ from raycar_gym.support.threads import split
 from raycar_gym.support.vectors import store_angles
 from raycar_gym.world.bodies import VIEW, Scene
 
-_MOUNT_DEPTH = 0.15  # of the hull's height under its top, so that scanners see each other's cars
 _NOISE_STRIDE = np.uint64(0xD1B54A32D192ED03)  # odd, so that each step has a stream of its own
 
 
@@ -41,6 +40,7 @@ class Observer:
         self.per_world = len(self.rows) // len(everyone)
 
         self._mount = _mount(settings)
+        self._models = batch.physics.models, batch.physics.model_index
         self._interval = _refresh_interval(settings)
         self._views = np.zeros(len(self.rows), VIEW)
         self._ranges = np.zeros((len(self.rows), len(self.layout.scan_angles)), np.float32)
@@ -65,12 +65,14 @@ class Observer:
         """Write the observations of `rows[start:stop]` to the same rows of `out`."""
         physics, rows, out = self._batch.physics, rows[start:stop], out[start:stop]
         views, ranges = self._views[start:stop], self._ranges[start:stop]
-        write_scanner_views(physics.cars, self._batch.racers, rows, self._mount, views)
+        write_scanner_views(
+            self._models, physics.cars, self._batch.racers, rows, self._mount, views
+        )
         if self._interval == 1:
             self._scan(rows, views, ranges)
         else:
             self._scan_if_due(rows, views, ranges)
-        read_basics(physics.model, physics.cars, rows, ranges, self.layout.max_range, out)
+        read_basics(self._models, physics.cars, rows, ranges, self.layout.max_range, out)
         for name, part in self.layout.extras.items():
             if name == "visible":
                 self.visible_objects.read(views, out, part.start)
@@ -86,7 +88,12 @@ class Observer:
         cars = self._batch.physics.cars
         rows = np.array([(world, car) for car in range(cars.shape[1])], np.int32)
         write_scanner_views(
-            cars, self._batch.racers, rows, self._mount, views := np.zeros(len(rows), VIEW)
+            self._models,
+            cars,
+            self._batch.racers,
+            rows,
+            self._mount,
+            views := np.zeros(len(rows), VIEW),
         )
         return views
 
@@ -125,9 +132,8 @@ def _useful_threads(settings: RaceSettings, cars: int) -> int:
 
 def _mount(settings: RaceSettings) -> np.ndarray:
     """(7,) the scanner's position and quaternion in the car's frame."""
-    mount, (bottom, top) = settings.mount, settings.car.hull[:, 2]
-    usual_z = top - _MOUNT_DEPTH * (top - bottom) - settings.car.centre_of_mass[2]
-    pose = np.array([mount.x, mount.y, usual_z if mount.z is None else mount.z, 0, 0, 0, 1])
+    mount = settings.mount
+    pose = np.array([mount.x, mount.y, np.nan if mount.z is None else mount.z, 0, 0, 0, 1])
     store_angles(pose[3:], mount.roll, mount.pitch, mount.yaw)
     return pose
 

@@ -21,24 +21,36 @@ from raycar_gym.support.vectors import (
 )
 from raycar_gym.vehicle.actuators import past_action
 from raycar_gym.vehicle.car import GRAVITY
+from raycar_gym.vehicle.records import model_of
 from raycar_gym.world.frenet import point_at
 
 SPIN_SCALE = 10.0  # rad/s
 ACCELERATION_SCALE = 3 * GRAVITY  # m/s²
 CURVATURE_SAMPLES = 16  # two car lengths apart, from the car on
 
+Models = tuple[np.ndarray, np.ndarray]  # `models` and `model_index`: quicker to pass than `Physics`
+
 
 @kernel
 def write_scanner_views(
-    cars: np.ndarray, racers: np.ndarray, seats: np.ndarray, mount: np.ndarray, views: np.ndarray
+    models: Models,
+    cars: np.ndarray,
+    racers: np.ndarray,
+    seats: np.ndarray,
+    mount: np.ndarray,
+    views: np.ndarray,
 ) -> None:
-    """Write the VIEW of each car's scanner. `mount` is its position, then its quaternion."""
+    """Write the VIEW of each car's scanner.
+
+    `mount` is its position, then its quaternion. A height of NaN stands for the car's usual one.
+    """
     fitted = rotation_of(mount[3:])
     for row in range(len(seats)):
         world, seat = seats[row, 0], seats[row, 1]
         car, racer, view = cars[world, seat], racers[world, seat], views[row]
         chassis, error = rotation_of(car.orientation), rotation_of(racer.mount_turn)
-        lever = add(vector(mount), vector(racer.mount_shift))
+        height = models[0][models[1][world]].scanner_height if math.isnan(mount[2]) else mount[2]
+        lever = add((mount[0], mount[1], height), vector(racer.mount_shift))
         store(view.position, add(vector(car.position), to_world(chassis, lever)))
         forward = to_world(chassis, to_world(fitted, error[0]))
         left = to_world(chassis, to_world(fitted, error[1]))
@@ -59,7 +71,7 @@ def write_chassis_views(cars: np.ndarray, seats: np.ndarray, views: np.ndarray) 
 
 @kernel
 def read_basics(
-    model: np.ndarray,
+    models: Models,
     cars: np.ndarray,
     seats: np.ndarray,
     ranges: np.ndarray,
@@ -67,14 +79,14 @@ def read_basics(
     out: np.ndarray,
 ) -> None:
     """The scan, the car's own motion, and its last action."""
-    beams, limits = ranges.shape[1], model[0]
+    beams = ranges.shape[1]
     # Rounded up, so that a beam that meets nothing reads exactly 1.
     per_metre = np.nextafter(np.float32(1 / max_range), np.float32(np.inf))
     for row in range(len(seats)):
         scan, readings = ranges[row], out[row]
         for beam in range(beams):
             readings[beam] = min(scan[beam] * per_metre, np.float32(1))
-        car = cars[seats[row, 0], seats[row, 1]]
+        car, limits = cars[seats[row, 0], seats[row, 1]], models[0][models[1][seats[row, 0]]]
         rotation = rotation_of(car.orientation)
         forward, sideways, _ = to_body(rotation, vector(car.velocity))
         yaw_rate = to_body(rotation, vector(car.spin))[2]
@@ -100,8 +112,8 @@ def read_imu(batch: Batch, seats: np.ndarray, out: np.ndarray, column: int) -> N
 @kernel
 def read_wheels(batch: Batch, seats: np.ndarray, out: np.ndarray, column: int) -> None:
     """Four tread speeds over twice the top speed, then four loads over the car's nominal weight."""
-    model = batch.physics.model[0]
     for row in range(len(seats)):
+        model = model_of(batch.physics, seats[row, 0])
         car = batch.physics.cars[seats[row, 0], seats[row, 1]]
         _write(out[row], column, car.wheel_speed, 2 * model.top_speed)
         _write(out[row], column + 4, car.wheel_load, model.mass * GRAVITY)
@@ -110,10 +122,10 @@ def read_wheels(batch: Batch, seats: np.ndarray, out: np.ndarray, column: int) -
 @kernel
 def read_track(batch: Batch, seats: np.ndarray, out: np.ndarray, column: int) -> None:
     """What no real car knows: its pose on the track, and the curvature ahead."""
-    centerlines, model = batch.centerlines, batch.physics.model[0]
-    car_length = 2 * model.half_size[0]
+    centerlines = batch.centerlines
     for row in range(len(seats)):
         world, seat = seats[row, 0], seats[row, 1]
+        car_length = 2 * model_of(batch.physics, world).half_size[0]
         racer, track = batch.racers[world, seat], batch.physics.track_of[world]
         road = centerlines.points[racer.point]
         heading = batch.reports[world, seat].pose[2] - road.yaw

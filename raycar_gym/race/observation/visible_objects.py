@@ -16,7 +16,7 @@ from raycar_gym.sensors.visibility.occluders import (
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.vectors import axes_of, clamp, norm, subtract, to_body, vector
 from raycar_gym.vehicle.placement import update_car_bodies
-from raycar_gym.vehicle.records import Physics
+from raycar_gym.vehicle.records import Physics, model_of
 from raycar_gym.world.bodies import ABSENT, Scene
 from raycar_gym.world.footprints import radius
 
@@ -130,7 +130,11 @@ def _least(values: np.ndarray) -> int:
 @inline
 def _describe(physics: Physics, world: int, eye: Eye, k: int, slot: np.ndarray) -> None:
     """Write the COLUMNS of body k, in the scanner's frame."""
-    model, body, is_car = physics.model[0], physics.bodies[world, k], k < physics.cars.shape[1]
+    model, body, is_car = (
+        model_of(physics, world),
+        physics.bodies[world, k],
+        k < physics.cars.shape[1],
+    )
     velocity: Any = vector(physics.cars[world, k].velocity) if is_car else (0.0, 0.0, 0.0)
     closing = subtract(velocity, vector(physics.cars[world, eye.body].velocity))
     x, y, _ = to_body(eye.axes, subtract(vector(body.position), eye.position))

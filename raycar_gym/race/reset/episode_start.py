@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from raycar_gym.race.batch import FIRST, LAST, Batch
+from raycar_gym.race.batch import FIRST, LAST, Batch, configuration_of, rules_of
 from raycar_gym.race.reset.obstacle_placement import scatter_obstacles, settle_fixed_obstacles
 from raycar_gym.race.scoring.odometer import take_place
 from raycar_gym.race.scoring.reports import note_motion, note_places
@@ -13,6 +13,7 @@ from raycar_gym.support.random_streams import index_below, next_bits, uniform, w
 from raycar_gym.support.vectors import store_angles, vector
 from raycar_gym.vehicle.contacts import is_inside_solid, track_contact
 from raycar_gym.vehicle.placement import place_car
+from raycar_gym.vehicle.records import model_of
 from raycar_gym.world.bodies import ABSENT
 from raycar_gym.world.footprints import distance_to, radius
 from raycar_gym.world.frenet import point_at, pose_at, wrap
@@ -61,10 +62,11 @@ def start_at_random(batch: Batch, world: int) -> None:
 
 @kernel
 def _prepare(batch: Batch, world: int, track: int) -> None:
-    rules, state = batch.rules[0], batch.worlds[world]
-    stream = state.stream
+    state = batch.worlds[world]
+    batch.physics.model_index[world] = state.next_configuration
+    rules, stream = rules_of(batch, world), state.stream
     state.steps, state.done = 0, False
-    drawn = index_below(stream, len(batch.centerlines.laps))
+    drawn = _draw_track(batch, world)
     batch.physics.track_of[world] = drawn if track < 0 else track
     batch.looks[world] = (next_bits(stream) >> np.uint64(32) | np.uint64(1)) * rules.vary_looks
     settle_fixed_obstacles(batch, world)
@@ -72,7 +74,7 @@ def _prepare(batch: Batch, world: int, track: int) -> None:
         car, racer = batch.physics.cars[world, seat], batch.racers[world, seat]
         car.mass, car.friction = within(stream, rules.mass), within(stream, rules.friction)
         car.stiffness, car.power = within(stream, rules.stiffness), within(stream, rules.power)
-        car.delay = round(within(stream, rules.delay) / batch.physics.model[0].period)
+        car.delay = round(within(stream, rules.delay) / model_of(batch.physics, world).period)
         car.solid, racer.retired, racer.lap_began = True, False, 0.0
         racer.in_wall = racer.needs_place = racer.on_detour = False
         racer.unpaid, racer.laps_void = 0.0, 0
@@ -84,10 +86,21 @@ def _prepare(batch: Batch, world: int, track: int) -> None:
         store_angles(racer.mount_turn, roll, pitch, uniform(stream, -turn, turn))
 
 
+@inline
+def _draw_track(batch: Batch, world: int) -> int:
+    stream, odds = batch.worlds[world].stream, batch.track_odds[configuration_of(batch, world)]
+    if not rules_of(batch, world).weighs_tracks:
+        return index_below(stream, len(odds))
+    draw, track = uniform(stream, 0.0, 1.0), 0
+    while odds[track] <= draw:
+        track += 1
+    return track
+
+
 @kernel
 def _form_grid(batch: Batch, world: int, pose: np.ndarray, is_posed: bool) -> float:
     """Line the cars up, around the first one's `pose` if it has one. Returns the line's station."""
-    rules, stream = batch.rules[0], batch.worlds[world].stream
+    rules, stream = rules_of(batch, world), batch.worlds[world].stream
     track, seats = batch.physics.track_of[world], batch.racers.shape[1]
     length = batch.centerlines.laps[track].length
     first_slot = index_below(stream, seats)
@@ -125,8 +138,8 @@ def _take_slot(
     physics, stream = batch.physics, batch.worlds[world].stream
     track, racer = physics.track_of[world], batch.racers[world, seat]
     racer.point = point_at(batch.centerlines, track, station)
-    road, jitter = batch.centerlines.points[racer.point], batch.rules[0].start_jitter
-    room = max(min(road.left, road.right) - 1.5 * physics.model[0].reach, 0.0)
+    road, jitter = batch.centerlines.points[racer.point], rules_of(batch, world).start_jitter
+    room = max(min(road.left, road.right) - 1.5 * model_of(physics, world).reach, 0.0)
     stagger = 0.0 if batch.racers.shape[1] == 1 else 0.5 - slot % 2
     racer.offset = room * ((1 - jitter) * stagger + uniform(stream, -jitter, jitter))
     racer.station = station % batch.centerlines.laps[track].length
@@ -140,7 +153,7 @@ def _take_slot(
 @inline
 def _take_open_place(batch: Batch, world: int, seat: int, speed: float, turn: int) -> None:
     physics, lap = batch.physics, batch.centerlines.laps[batch.physics.track_of[world]]
-    if batch.rules[0].random_start:
+    if rules_of(batch, world).random_start:
         turn = index_below(batch.worlds[world].stream, lap.count)
     racer, place = batch.racers[world, seat], batch.centerlines.points[lap.first + turn % lap.count]
     pose = np.float64(place.x), np.float64(place.y), np.float64(place.yaw)
@@ -154,7 +167,7 @@ def _take_open_place(batch: Batch, world: int, seat: int, speed: float, turn: in
 def _stands_clear(batch: Batch, world: int, seat: int) -> bool:
     """Whether a car is free of walls, of obstacles, and of the cars that were placed before it."""
     physics, car = batch.physics, batch.physics.cars[world, seat]
-    x, y, reach = car.position[0], car.position[1], physics.model[0].reach
+    x, y, reach = car.position[0], car.position[1], model_of(physics, world).reach
     if inside_wall(physics.walls, physics.track_of[world], x, y):
         return False
     for other in range(seat):
@@ -213,7 +226,10 @@ def _finish_start(batch: Batch, world: int) -> None:
         report.lap = report.overtakes = report.contacts = 0
         report.collision = report.touching_car = report.overturned = report.off_map = False
         report.finished = report.terminated = report.truncated = False
+        report.stuck = report.wrong_way = report.is_success = False
         report.terms[:] = 0.0
+        racer.stood_at[0], racer.stood_at[1] = report.pose[0], report.pose[1]
+        racer.stood_since, racer.furthest = 0, report.distance
         racer.ahead_of = 0
         for other in range(batch.racers.shape[1]):
             racer.ahead_of |= (report.distance > batch.reports[world, other].distance) << other

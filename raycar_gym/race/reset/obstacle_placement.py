@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from raycar_gym.race.batch import Batch
+from raycar_gym.race.batch import Batch, configuration_of, rules_of
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.random_streams import index_below, uniform
 from raycar_gym.support.vectors import store, store_rotation
-from raycar_gym.vehicle.records import Record
+from raycar_gym.vehicle.records import Record, model_of
 from raycar_gym.world.bodies import ABSENT
 from raycar_gym.world.footprints import distance_to, radius
 from raycar_gym.world.frenet import point_at, pose_at
@@ -23,8 +23,8 @@ _TRIES = 200
 @inline
 def settle_fixed_obstacles(batch: Batch, world: int) -> None:
     """Rest the fixed obstacles on this track's ground, and clear the random ones away."""
-    for k in range(len(batch.obstacles)):
-        body, pattern = _body(batch, world, k), batch.obstacles[k]
+    for k in range(batch.obstacles.shape[1]):
+        body, pattern = _body(batch, world, k), obstacle_pattern(batch, world, k)
         body.shape = ABSENT
         if k < batch.rules[0].fixed_obstacles:
             yaw = math.atan2(pattern.rotation[1, 0], pattern.rotation[0, 0])
@@ -37,9 +37,11 @@ def scatter_obstacles(batch: Batch, world: int) -> None:
     """Give each random obstacle a place with a way past it. One that finds none is left out."""
     stream = batch.worlds[world].stream
     lap = batch.centerlines.laps[batch.physics.track_of[world]].length
-    for k in range(batch.rules[0].fixed_obstacles, len(batch.obstacles)):
+    for k in range(batch.rules[0].fixed_obstacles, batch.obstacles.shape[1]):
         for _ in range(_TRIES):
-            x, y, _, has_way_past = draw_place(batch, world, radius(batch.obstacles[k]), 0.0, lap)
+            x, y, _, has_way_past = draw_place(
+                batch, world, radius(obstacle_pattern(batch, world, k)), 0.0, lap
+            )
             if has_way_past and _is_apart(batch, world, x, y):
                 place_obstacle(batch, world, k, x, y, uniform(stream, -math.pi, math.pi))
                 break
@@ -48,13 +50,18 @@ def scatter_obstacles(batch: Batch, world: int) -> None:
 @kernel
 def place_obstacle(batch: Batch, world: int, k: int, x: float, y: float, yaw: float) -> None:
     """Put obstacle k on the ground."""
-    body, pattern = _body(batch, world, k), batch.obstacles[k]
+    body, pattern = _body(batch, world, k), obstacle_pattern(batch, world, k)
     below = surface(batch.physics.grounds, batch.physics.track_of[world], x, y)[0]
     cos, sin = math.cos(yaw), math.sin(yaw)
     body.shape = pattern.shape
     store(body.half_size, (pattern.half_size[0], pattern.half_size[1], pattern.half_size[2]))
     store(body.position, (x, y, below + pattern.half_size[2]))
     store_rotation(body.rotation, ((cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0)))
+
+
+@inline
+def obstacle_pattern(batch: Batch, world: int, k: int) -> Record:
+    return batch.obstacles[configuration_of(batch, world), k]
 
 
 @inline
@@ -68,7 +75,7 @@ def draw_place(
 ) -> tuple[float, float, float, bool]:
     """A place between two stations, the road's yaw there, and whether a car could get past it."""
     centerlines, stream = batch.centerlines, batch.worlds[world].stream
-    track, gap = batch.physics.track_of[world], batch.rules[0].obstacle_gap
+    track, gap = batch.physics.track_of[world], rules_of(batch, world).obstacle_gap
     lap = centerlines.laps[track]
     if lap.length == 0:
         place = centerlines.points[lap.first + index_below(stream, lap.count)]
@@ -96,12 +103,12 @@ def has_room(batch: Batch, track: int, x: float, y: float, room: float) -> bool:
 @inline
 def _is_apart(batch: Batch, world: int, x: float, y: float) -> bool:
     physics = batch.physics
-    apart = SPACING * 2 * physics.model[0].half_size[0]
+    apart = SPACING * 2 * model_of(physics, world).half_size[0]
     for seat in range(physics.cars.shape[1]):
         position = physics.cars[world, seat].position
         if math.hypot(position[0] - x, position[1] - y) < apart:
             return False
-    for k in range(len(batch.obstacles)):
+    for k in range(batch.obstacles.shape[1]):
         body = _body(batch, world, k)
         if body.shape != ABSENT and distance_to(body, x, y) < apart + radius(body):
             return False

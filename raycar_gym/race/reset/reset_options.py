@@ -31,18 +31,15 @@ def read_reset_options(
     requests["world"], requests["track"] = worlds, -1
 
     if options.get("pose") is not None:
-        poses = _poses(options["pose"], count, cars)
-        requests["posed"] = poses.shape[1]
-        motions[:, : poses.shape[1], :3] = np.broadcast_to(poses, (count, *poses.shape[1:]))[worlds]
+        poses = _per_car("pose", options["pose"], (count, cars, 3))[worlds]
+        requests["posed"], motions[:, : poses.shape[1], :3] = poses.shape[1], poses
 
     if options.get("speed") is not None:
-        speeds = _per_world("speed", options["speed"], count)
-        top, reverse = batch.physics.model[["top_speed", "reverse_speed"]].item()
-        if speeds.max() > top:
-            raise InputError(f"speed is above the car's top speed of {top:g} m/s.")
-        if speeds.min() < -reverse:
-            raise InputError(f"speed is beyond the car's reverse_speed of {reverse:g} m/s.")
-        motions[..., 3] = speeds[worlds, None]
+        speeds = _per_car("speed", options["speed"], (count, cars))[worlds]
+        _check_speeds(speeds, batch.physics.models, batch.worlds["next_configuration"][worlds])
+        motions[:, : speeds.shape[1], 3] = speeds
+        if np.shape(options["speed"]) in ((), (count,)):  # an env's speed is for all its cars
+            motions[..., 3] = speeds
 
     if options.get("track") is not None:
         tracks, available = (
@@ -55,25 +52,37 @@ def read_reset_options(
     return requests, motions
 
 
-def _poses(value: object, worlds: int, cars: int) -> np.ndarray:
-    """(worlds or 1, posed cars, 3)"""
-    poses = given = _numbers("pose", value)
-    if given.ndim == 2 and worlds == 1:  # several cars of the one world
-        poses = given[None]
-    elif given.shape in ((3,), (worlds, 3)):
-        poses = given.reshape(-1, 1, 3)
-    is_shaped = poses.ndim == 3 and len(poses) in (1, worlds) and poses.shape[2] == 3
-    if not (is_shaped and 1 <= poses.shape[1] <= cars):
+def _per_car(name: str, value: object, shape: tuple[int, ...]) -> np.ndarray:
+    """A value for each of the first cars of each world. `shape` is the most that may be given."""
+    (worlds, cars), one = shape[:2], shape[2:]
+    values = given = _numbers(name, value)
+    is_a_list = given.ndim == 1 + len(one)
+    if is_a_list and worlds == 1:  # several cars of the one world
+        values = given[None]
+    elif given.shape in (one, (worlds, *one)):
+        values = given.reshape(-1, 1, *one)
+    is_shaped = values.ndim == len(shape) and len(values) in (1, worlds) and values.shape[2:] == one
+    if not (is_shaped and 1 <= values.shape[1] <= cars):
+        single, axes = ("(x, y, yaw)", "envs, cars, 3") if one else ("a number", "envs, cars")
         raise InputError(
-            f"pose must be (x, y, yaw), one for each env, or shaped (envs, cars, 3): up to "
-            f"{(worlds, cars, 3)} here, not {given.shape}."
+            f"{name} must be {single}, one for each env, or shaped ({axes}): up to {shape} here, "
+            f"not shape {given.shape}."
         )
-    if given.ndim == 2 and 1 < worlds <= cars:
+    if is_a_list and 1 < worlds <= cars:
         notice(
-            f"These {worlds} poses were read as one for each env's first car, not as {worlds} cars "
-            f"in every env. Shape them {(worlds, 1, 3)} or {(1, worlds, 3)} to say which you mean."
+            f"These {worlds} {name}s were read as one for each env, not as {worlds} cars in every "
+            f"env. Shape them ({worlds}, cars{', 3' * len(one)}) or {(1, worlds, *one)} to say "
+            "which you mean."
         )
-    return poses
+    return np.broadcast_to(values, (worlds, *values.shape[1:]))
+
+
+def _check_speeds(speeds: np.ndarray, models: np.ndarray, rows: np.ndarray) -> None:
+    top, reverse = models["top_speed"][rows], models["reverse_speed"][rows]
+    for world in np.flatnonzero(speeds.max(axis=1) > top)[:1]:
+        raise InputError(f"speed is above the car's top speed of {top[world]:g} m/s.")
+    for world in np.flatnonzero(speeds.min(axis=1) < -reverse)[:1]:
+        raise InputError(f"speed is beyond the car's reverse_speed of {reverse[world]:g} m/s.")
 
 
 def _numbers(name: str, value: object) -> np.ndarray:

@@ -87,7 +87,8 @@ def _goals(batch: Batch, visible: _Counts, hidden: _Counts) -> list[Goal]:
 
 def _spans(batch: Batch, value: Any) -> np.ndarray:
     if value is None:
-        value = 2 * batch.physics.model["half_size"][0, 0] * np.array(_USUAL_AHEAD)
+        half_lengths = batch.physics.models["half_size"][batch.worlds["next_configuration"], 0]
+        value = np.outer(2 * half_lengths, _USUAL_AHEAD)
     try:
         spans = np.broadcast_to(np.asarray(value, np.float64), (len(batch.worlds), 2))
     except (TypeError, ValueError):

@@ -5,10 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from raycar_gym.race.batch import Batch
+from raycar_gym.race.batch import Batch, rules_of
 from raycar_gym.race.observation.visible_objects import SightContext, surroundings
 from raycar_gym.race.reset.episode_start import start_as_requested
-from raycar_gym.race.reset.obstacle_placement import draw_place, has_room, place_obstacle
+from raycar_gym.race.reset.obstacle_placement import (
+    draw_place,
+    has_room,
+    obstacle_pattern,
+    place_obstacle,
+)
 from raycar_gym.race.reset.scenario_options import Goal, Scenario
 from raycar_gym.sensors.visibility.line_of_sight import eye_of, look_at_body
 from raycar_gym.sensors.visibility.occluders import Occluders
@@ -17,6 +22,7 @@ from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.random_streams import uniform
 from raycar_gym.support.vectors import scale, store, vector
 from raycar_gym.vehicle.placement import place_car, update_car_bodies
+from raycar_gym.vehicle.records import model_of
 from raycar_gym.world.bodies import ABSENT
 from raycar_gym.world.footprints import distance_to, radius
 
@@ -103,7 +109,11 @@ def _place(
     world: Any = np.int64(views[0].world)
     physics, k = batch.physics, goal.body
     track, cars = physics.track_of[world], physics.cars.shape[1]
-    size = physics.model[0].reach if k < cars else radius(batch.obstacles[k - cars])
+    size = (
+        model_of(physics, world).reach
+        if k < cars
+        else radius(obstacle_pattern(batch, world, k - cars))
+    )
     station, car = batch.racers[world, 0].station, physics.bodies[world, 0]
     for _ in range(PLACES):
         x, y, yaw, fits = draw_place(batch, world, size, station + ahead[0], station + ahead[1])
@@ -142,7 +152,7 @@ def _is_met(
 def _is_apart(batch: Batch, world: int, k: int, x: float, y: float, size: float) -> bool:
     """Whether a car could pass between body k, were it here, and every other."""
     for other, body in enumerate(batch.physics.bodies[world]):
-        least = size + radius(body) + batch.rules[0].obstacle_gap
+        least = size + radius(body) + rules_of(batch, world).obstacle_gap
         if other != k and body.shape != ABSENT and distance_to(body, x, y) < least:
             return False
     return True

@@ -7,7 +7,7 @@ import numpy as np
 from raycar_gym.race.batch import Batch
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.vectors import clamp
-from raycar_gym.vehicle.records import Record
+from raycar_gym.vehicle.records import Record, model_of
 from raycar_gym.world.footprints import Segment
 from raycar_gym.world.frenet import Place, place_on, wrap
 from raycar_gym.world.progress import OFF_ROAD, follow, join
@@ -18,17 +18,18 @@ _LONGEST_CHORD = 2.0  # car widths: a longer step might seem to cut through a co
 
 
 @inline
-def road_driven(batch: Batch, track: int, racer: Record, before: Pose, now: Pose) -> float:
+def road_driven(batch: Batch, world: int, racer: Record, before: Pose, now: Pose) -> float:
     """Move a car's place along with the car. Returns the signed metres to pay for.
 
     Inside a tight corner the place moves far faster than the car. The excess is paid over the next
     few steps, so a lap is still worth exactly its length.
     """
+    track = batch.physics.track_of[world]
     moved = math.sqrt((now[0] - before[0]) ** 2 + (now[1] - before[1]) ** 2)
     if racer.needs_place:
         take_place(batch, track, racer, now)
         return 0.0
-    pieces = 1 + int(moved / (_LONGEST_CHORD * 2 * batch.physics.model[0].half_size[1]))
+    pieces = 1 + int(moved / (_LONGEST_CHORD * 2 * model_of(batch.physics, world).half_size[1]))
     last = before[0], before[1]
     for piece in range(1, pieces + 1):
         car = (now[0], now[1]) if piece == pieces else _on_arc(before, now, piece / pieces)

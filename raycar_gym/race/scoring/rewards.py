@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from raycar_gym.race.batch import Batch
+from raycar_gym.race.batch import Batch, rules_of
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.settings import Settings
 from raycar_gym.vehicle.actuators import past_action
 from raycar_gym.vehicle.overlaps import hull_of
-from raycar_gym.vehicle.records import Record
+from raycar_gym.vehicle.records import Record, model_of
 from raycar_gym.world import footprints
 from raycar_gym.world.bodies import ABSENT
 from raycar_gym.world.walls.proximity import wall_distance
@@ -40,7 +40,7 @@ class Events(NamedTuple):
 @inline
 def write_reward(batch: Batch, world: int, seat: int, events: Events) -> None:
     """Write a car's weighted terms, and their sum, to its report."""
-    rules, model = batch.rules[0], batch.physics.model[0]
+    rules, model = rules_of(batch, world), model_of(batch.physics, world)
     car, report = batch.physics.cars[world, seat], batch.reports[world, seat]
     weights = rules.weights
     terms = (  # in the order of TERMS; the costly ones only if they count
@@ -83,8 +83,8 @@ def _discs(model: Record, car: Record) -> tuple[tuple[float, float], tuple[float
 @kernel
 def _wall_closeness(batch: Batch, world: int, car: Record) -> float:
     physics = batch.physics
-    half_width, nearest = physics.model[0].half_size[1], math.inf
-    for x, y in _discs(physics.model[0], car):
+    half_width, nearest = model_of(physics, world).half_size[1], math.inf
+    for x, y in _discs(model_of(physics, world), car):
         nearest = min(nearest, wall_distance(physics.walls, physics.track_of[world], x, y))
         for k in range(physics.cars.shape[1], physics.bodies.shape[1]):
             body = physics.bodies[world, k]
@@ -95,7 +95,7 @@ def _wall_closeness(batch: Batch, world: int, car: Record) -> float:
 
 @kernel
 def _car_closeness(batch: Batch, world: int, seat: int) -> float:
-    model, cars = batch.physics.model[0], batch.physics.cars
+    model, cars = model_of(batch.physics, world), batch.physics.cars
     width, nearest = 2 * model.half_size[1], math.inf
     for other in range(cars.shape[1]):
         if other != seat and cars[world, other].solid:

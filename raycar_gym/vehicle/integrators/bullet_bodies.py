@@ -41,7 +41,7 @@ class BulletBodies:
     def __init__(self, physics: Physics, tracks: Sequence[Track]) -> None:
         self._physics, self._tracks = physics, tracks
         self.client = client = Client()
-        model, worlds = physics.model[0], len(physics.cars)
+        model, worlds = physics.models[0], len(physics.cars)
         client.setGravity(0, 0, -GRAVITY)
         client.setPhysicsEngineParameter(
             fixedTimeStep=model["period"],
@@ -52,11 +52,8 @@ class BulletBodies:
             contactERP=0.8,
         )
         self._visual = token_visual(client)
-        self._hull = client.createCollisionShape(
-            client.GEOM_BOX,
-            halfExtents=model["half_size"],
-            collisionFramePosition=model["hull_centre"],
-        )
+        self._hull_shape = cache(partial(_hull_shape, client))
+        hull = self._hull_shape(*model["half_size"].tolist(), *model["hull_centre"].tolist())
         self._add(scenery.floor(client), _FLOOR)
 
         bounds = np.array([track.bounds for track in tracks])
@@ -65,20 +62,23 @@ class BulletBodies:
         self.offsets = np.zeros((worlds, 3))
         self.touch: dict[int, int] = {}
         spots = np.repeat(np.pad(self._plots, ((0, 0), (0, 1))), physics.cars.shape[1], axis=0)
-        self.car_ids = [self._add(Placed(self._hull, spot), _CARS) for spot in spots]
+        self.car_ids = [self._add(Placed(hull, spot), _CARS) for spot in spots]
         self.car_rows = {body: row for row, body in enumerate(self.car_ids)}
-        self._masses: dict[int, float] = {}
-        self._built_track = [-1] * worlds
+        self._hulls = [hull] * len(self.car_ids)
+        self._masses: dict[int, list[float]] = {}  # and the inertia
+        self._built_track = [(-1, 0.0)] * worlds  # its index, and the reach of the car
         self._track_bodies: list[list[int]] = [[] for _ in range(worlds)]
         self._obstacles: list[dict[int, int]] = [{} for _ in range(worlds)]
-        self._track_shapes: dict[int, list[tuple[Placed, int]]] = {}
+        self._track_shapes: dict[tuple[int, float], list[tuple[Placed, int]]] = {}
         self._obstacle_shape = cache(partial(scenery.obstacle_shape, client))
 
     def sync(self, world: int) -> None:
         """Put a world's bodies where the arrays say, at rest, with no contact of the past left."""
         physics, seats = self._physics, self._physics.cars.shape[1]
-        if (track := int(physics.track_of[world])) != self._built_track[world]:
-            self._lay_track(world, track)
+        model = physics.models[physics.model_index[world]]
+        track = int(physics.track_of[world]), float(model["reach"])
+        if track != self._built_track[world]:
+            self._lay_track(world, *track)
         offset, obstacles = self.offsets[world], self._obstacles[world]
         for slot, body in enumerate(physics.bodies[world, seats:]):
             if body["shape"] != ABSENT:
@@ -89,43 +89,54 @@ class BulletBodies:
                 self._move(obstacles[slot], placed, offset, _WALLS)
             elif slot in obstacles:
                 self._remove([obstacles.pop(slot)])
-        for car, body in zip(physics.cars[world], self.car_ids[world * seats :], strict=False):
-            self._set_car(body, car, offset)
+        for row, car in enumerate(physics.cars[world], world * seats):
+            self._set_car(row, model, car, offset)
 
-    def _lay_track(self, world: int, index: int) -> None:
+    def _lay_track(self, world: int, index: int, reach: float) -> None:
         track = self._tracks[index]
-        if index not in self._track_shapes:
-            reach = self._physics.model["reach"][0]
+        if (index, reach) not in self._track_shapes:
             shapes = [(wall, _WALLS) for wall in scenery.walls(self.client, track, reach)]
             if track.ground is not None:
                 tiles = scenery.hills(self.client, track.ground, track.bounds)
                 shapes += [(tile, _HILLS) for tile in tiles]
-            self._track_shapes[index] = shapes
+            self._track_shapes[index, reach] = shapes
         # Hills stand above the floor that all the flat worlds share.
         lift = 0.0 if track.ground is None else 1 - float(track.ground.height.min())
         self.offsets[world] = (*self._plots[world] - track.bounds[:2], lift)
         self._remove(self._track_bodies[world])
         self._track_bodies[world] = [
             self._add(placed, group, self.offsets[world])
-            for placed, group in self._track_shapes[index]
+            for placed, group in self._track_shapes[index, reach]
         ]
-        self._built_track[world] = index
+        self._built_track[world] = index, reach
 
-    def _set_car(self, body: int, car: Record, offset: np.ndarray) -> None:
-        client, model = self.client, self._physics.model[0]
-        if self._masses.get(body) != (factor := float(car["mass"])):
-            self._masses[body] = factor
+    def _set_car(self, row: int, model: Record, car: Record, offset: np.ndarray) -> None:
+        hull = self._hull_shape(*model["half_size"].tolist(), *model["hull_centre"].tolist())
+        placed = Placed(hull, car["position"], car["orientation"].tolist())
+        if hull != self._hulls[row]:
+            self._replace_car(row, placed, offset)
+        client, body, factor = self.client, self.car_ids[row], float(car["mass"])
+        masses = [factor * each for each in (float(model["mass"]), *model["inertia"].tolist())]
+        if self._masses.get(row) != masses:
+            self._masses[row] = masses
             client.changeDynamics(
                 body,
                 -1,
-                mass=model["mass"] * factor,
-                localInertiaDiagonal=(model["inertia"] * factor).tolist(),
+                mass=masses[0],
+                localInertiaDiagonal=masses[1:],
                 linearDamping=0,  # the force law has its own
                 angularDamping=0,
                 activationState=client.ACTIVATION_STATE_DISABLE_SLEEPING,
             )
-        placed = Placed(self._hull, car["position"], car["orientation"].tolist())
         self._move(body, placed, offset, _CARS if car["solid"] else _GHOSTS)
+
+    def _replace_car(self, row: int, placed: Placed, offset: np.ndarray) -> None:
+        """PyBullet cannot change the shape of a body."""
+        self._remove([self.car_ids[row]])
+        del self.car_rows[self.car_ids[row]]
+        self.car_ids[row] = body = self._add(placed, _CARS, offset)
+        self.car_rows[body], self._hulls[row] = row, placed.shape
+        self._masses.pop(row, None)
 
     def _add(self, placed: Placed, group: int, offset: np.ndarray | float = 0.0) -> int:
         client, mass = self.client, 1.0 if group == _CARS else 0.0
@@ -154,3 +165,10 @@ class BulletBodies:
         for body in bodies:
             self.client.removeBody(body)
             self.touch.pop(body, None)
+
+
+def _hull_shape(client: Client, *box: float) -> int:
+    """`box` is the half size, and then the centre."""
+    return client.createCollisionShape(
+        client.GEOM_BOX, halfExtents=box[:3], collisionFramePosition=box[3:]
+    )

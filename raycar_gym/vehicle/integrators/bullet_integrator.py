@@ -29,7 +29,7 @@ from raycar_gym.support.vectors import (
 from raycar_gym.vehicle.actuators import command
 from raycar_gym.vehicle.contacts import leave_walls, track_contact
 from raycar_gym.vehicle.integrators.bullet_bodies import BulletBodies
-from raycar_gym.vehicle.records import TOUCHED_WALL, Physics, Record
+from raycar_gym.vehicle.records import TOUCHED_WALL, Physics, Record, model_of
 from raycar_gym.vehicle.wheels import Hit, anchor, chassis_wrench, per_inertia
 from raycar_gym.world.ground import surface
 from raycar_gym.world.track import Track
@@ -59,7 +59,7 @@ class BulletIntegrator:
         count = physics.cars.size
         self._physics, self._bodies = physics, BulletBodies(physics, tracks)
         self._cars = physics.cars.reshape(-1)
-        self._substeps = range(physics.model["substeps"][0])
+        self._substeps = range(physics.models["substeps"][0])
         self._has_hills = any(track.ground is not None for track in tracks)
         self._exchange = exchange = _Exchange(
             self._bodies.offsets,
@@ -154,7 +154,7 @@ def _take_actions(physics: Physics, actions: np.ndarray) -> bool:
     displaced = False
     for world in range(len(physics.cars)):
         for seat in range(physics.cars.shape[1]):
-            command(physics.model[0], physics.cars[world, seat], actions[world, seat])
+            command(model_of(physics, world), physics.cars[world, seat], actions[world, seat])
             displaced |= physics.cars[world, seat].displaced
     return displaced
 
@@ -162,7 +162,7 @@ def _take_actions(physics: Physics, actions: np.ndarray) -> bool:
 @kernel
 def _take_poses(physics: Physics, exchange: _Exchange) -> None:
     """Out of contact, a step is exactly its velocity times its period, which saves asking."""
-    rate = 1 / physics.model[0].period
+    rate = 1 / physics.models[0].period
     for row in range(len(exchange.poses)):
         world, seat = divmod(row, physics.cars.shape[1])
         car, pose = physics.cars[world, seat], exchange.poses[row]
@@ -182,8 +182,9 @@ def _push_out_of_walls(physics: Physics) -> bool:
 
     PyBullet finds one contact point a step, so a broadside hit can pivot about it and go through.
     """
-    too_deep, found = physics.model[0].half_size[1] / 4, False
+    found = False
     for world in range(len(physics.cars)):
+        too_deep = model_of(physics, world).half_size[1] / 4
         for car in physics.cars[world]:
             if car.touched & TOUCHED_WALL and track_contact(physics, world, car).depth > too_deep:
                 leave_walls(physics, world, car)
@@ -202,10 +203,9 @@ def _turn_between(before: np.ndarray, after: np.ndarray) -> Vector:
 
 @kernel
 def _aim_rays(physics: Physics, exchange: _Exchange) -> None:
-    model = physics.model[0]
     for row in range(len(exchange.poses)):
         world, seat = divmod(row, physics.cars.shape[1])
-        car = physics.cars[world, seat]
+        model, car = model_of(physics, world), physics.cars[world, seat]
         rotation = rotation_of(car.orientation)
         centre = add(vector(car.position), vector(exchange.offsets[world]))
         for wheel in range(4):
@@ -217,10 +217,9 @@ def _aim_rays(physics: Physics, exchange: _Exchange) -> None:
 
 @kernel
 def _find_wrenches(physics: Physics, exchange: _Exchange) -> None:
-    model = physics.model[0]
     for row in range(len(exchange.poses)):
         world, seat = divmod(row, physics.cars.shape[1])
-        car = physics.cars[world, seat]
+        model, car = model_of(physics, world), physics.cars[world, seat]
         rotation = rotation_of(car.orientation)
         hits = (
             _hit(physics, exchange, world, car, rotation, 4 * row),
@@ -242,7 +241,7 @@ def _find_wrenches(physics: Physics, exchange: _Exchange) -> None:
 def _hit(
     physics: Physics, exchange: _Exchange, world: int, car: Record, rotation: Rotation, ray: int
 ) -> Hit:
-    model = physics.model[0]
+    model = model_of(physics, world)
     distance = exchange.fractions[ray] * model.ray_length
     lever = add_scaled(anchor(model, ray % 4), (0.0, 0.0, -1.0), distance)
     x, y, _ = add(vector(car.position), to_world(rotation, lever))

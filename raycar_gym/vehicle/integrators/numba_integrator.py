@@ -25,7 +25,7 @@ from raycar_gym.support.vectors import (
 from raycar_gym.vehicle.actuators import command
 from raycar_gym.vehicle.car import GRAVITY
 from raycar_gym.vehicle.contacts import SCRAPE_FRICTION, collide_cars, collide_with_track
-from raycar_gym.vehicle.records import Physics, Record
+from raycar_gym.vehicle.records import Physics, Record, model_of
 from raycar_gym.vehicle.wheels import Hit, anchor, chassis_wrench, per_inertia
 from raycar_gym.world.ground import Grounds, is_flat, surface
 
@@ -46,8 +46,9 @@ class NumbaIntegrator:
 
 @kernel
 def _advance(physics: Physics, actions: np.ndarray, start: int, stop: int) -> None:
-    model, cars = physics.model[0], physics.cars
+    cars = physics.cars
     for world in range(start, stop):
+        model = model_of(physics, world)
         for seat in range(cars.shape[1]):
             command(model, cars[world, seat], actions[world, seat])
         for _ in range(model.substeps):
