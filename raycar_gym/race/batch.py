@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raycar_gym.support.jit import inline
-from raycar_gym.vehicle.records import Physics, Record
+from raycar_gym.vehicle.records import ADDITIONS, FACTORS, Physics, Record
 from raycar_gym.world.frenet import Centerlines
 from raycar_gym.world.walls.passable_islands import MOST_ENCIRCLED
 
@@ -36,7 +36,7 @@ RULES = np.dtype(
         ("random_start", "?"),
         ("start_jitter", "f8"),
         ("grid_slot", "i8"),
-        *((name, "f8", 2) for name in _SPANS),  # low, high
+        *((name, "f8", 2) for name in _SPANS + FACTORS + ADDITIONS),  # low, high
         ("mount_shift", "f8"),
         ("mount_turn", "f8"),
         ("vary_looks", "?"),

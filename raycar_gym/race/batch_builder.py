@@ -11,7 +11,15 @@ from raycar_gym.race.batch import Batch
 from raycar_gym.race.reset.obstacle_placement import SPACING
 from raycar_gym.race.settings import MAX_CARS, Obstacle, RaceSettings
 from raycar_gym.support.errors import InputError
-from raycar_gym.vehicle.records import CAR, TOUCHED_CAR, TOUCHED_WALL, Physics, make_model
+from raycar_gym.vehicle.records import (
+    ADDITIONS,
+    CAR,
+    FACTORS,
+    TOUCHED_CAR,
+    TOUCHED_WALL,
+    Physics,
+    make_model,
+)
 from raycar_gym.world.bodies import BODY, BOX, CONE, yaw_rotation
 from raycar_gym.world.frenet import pack_centerlines
 from raycar_gym.world.ground import pack_grounds
@@ -123,6 +131,7 @@ def _rules(settings: RaceSettings, players: int) -> np.ndarray:
         "stiffness": vary.suspension,
         "power": vary.power,
         "delay": np.add(vary.delay, car.delay),
+        **{name: getattr(vary, name) for name in FACTORS + ADDITIONS},
         "mount_shift": vary.mount_shift,
         "mount_turn": vary.mount_turn,
         "vary_looks": vary.looks,

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
+from raycar_gym.race.randomization import USUAL_RANDOMIZATION, RandomizeSettings
 from raycar_gym.race.scoring.rewards import RewardSettings
 from raycar_gym.sensors.cameras.camera import CameraSettings
 from raycar_gym.sensors.scans.settings import BACKENDS, ScanSettings
@@ -20,38 +21,6 @@ from raycar_gym.vehicle.stability import check_step
 MAX_CARS = 16
 MAX_OBSTACLES = 256
 _COARSEST_PHYSICS_HZ = 100
-
-
-class RandomizeSettings(Settings):
-    """What is drawn afresh for each car at each reset."""
-
-    mass: Span = (1, 1)  # factors on the car's own figures
-    friction: Span = (1, 1)
-    suspension: Span = (1, 1)
-    power: Span = (1, 1)
-    delay: Span = (0, 0)  # s, on top of the car's own
-    mount_shift: float = Field(0, ge=0)  # m, the most that the scanner is off along each axis
-    mount_turn: float = Field(0, ge=0, le=1)  # rad, the most about each axis
-    looks: bool = False  # the colours and light that cameras see
-
-    @field_validator("mass", "friction", "suspension", "power")
-    @classmethod
-    def _positive(cls, span: tuple[float, float]) -> tuple[float, float]:
-        if span[0] == 0:
-            raise InputError("a factor must be greater than 0.")
-        return span
-
-
-_USUAL_RANDOMIZATION = {
-    "mass": (0.9, 1.1),
-    "friction": (0.9, 1.1),
-    "suspension": (0.95, 1.1),
-    "power": (0.9, 1.1),
-    "delay": (0.0, 0.02),
-    "mount_shift": 0.01,
-    "mount_turn": 0.01,
-    "looks": True,
-}
 
 
 class Obstacle(Settings):
@@ -156,7 +125,7 @@ class RaceSettings(SeatSettings):
     @field_validator("randomize", mode="before")
     @classmethod
     def _usual_ranges(cls, value: object) -> object:
-        return (_USUAL_RANDOMIZATION if value else {}) if isinstance(value, bool) else value
+        return (USUAL_RANDOMIZATION if value else {}) if isinstance(value, bool) else value
 
     @field_validator("obstacles", mode="before")
     @classmethod
@@ -179,7 +148,12 @@ class RaceSettings(SeatSettings):
                 "suspension cannot carry the car. Narrow those ranges."
             )
         check_step(car, self.physics_period, vary.mass[0], vary.suspension[1])
-        if car.delay + vary.delay[1] > (most := (HISTORY - 1) / self.control_hz):
+        try:
+            extreme = vary.most_extreme(car)
+            check_step(extreme, self.physics_period, vary.mass[0], vary.suspension[1])
+        except InputError as error:
+            raise InputError(f"randomize: {error}") from None
+        if vary.longest_delay(car) > (most := (HISTORY - 1) / self.control_hz):
             raise InputError(f"delay may be {HISTORY - 1} control steps at most: {most:g} s here.")
         if self.end_when.finished and self.laps is None:
             raise InputError("end_when: with laps=None there is no finish to end at.")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from raycar_gym.race.batch import RACER, REPORT, WORLD
+from raycar_gym.vehicle.records import CAR, FACTORS
 
 
 def upgrade(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarray]:
@@ -14,6 +15,9 @@ def upgrade(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarray
         racers["furthest"], racers["stood_since"] = reports["distance"], worlds["steps"][:, None]
         reports["is_success"] = reports["finished"] & ~reports["terminated"]
         arrays["model_index"] = np.zeros(len(worlds), np.int32)
+        cars = arrays["cars"] = _widen(arrays["cars"], CAR)
+        for name in FACTORS:
+            cars[name] = 1
     return arrays
 
 
@@ -21,5 +25,8 @@ def _widen(records: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """The same records, with zeros in the fields that they lack."""
     widened = np.zeros(records.shape, dtype)
     for name in records.dtype.names or ():
-        widened[name] = records[name]
+        if name == "actions":  # a ring by control step, which has doubled in length
+            widened[name] = np.concatenate([records[name]] * 2, axis=-2)
+        else:
+            widened[name] = records[name]
     return widened

@@ -26,6 +26,18 @@ Span = Annotated[
 """A range to draw from evenly. One number stands for itself."""
 
 
+def _rising(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise InputError(f"should be (low, high) with low <= high, not {span}.")
+    return span
+
+
+SignedSpan = Annotated[
+    tuple[float, float], pydantic.BeforeValidator(_pair), pydantic.AfterValidator(_rising)
+]
+"""A `Span` that may be negative."""
+
+
 class Settings(pydantic.BaseModel):
     """The base of every group of options. A nested group may be given as a dict."""
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from raycar_gym.support.jit import inline
 from raycar_gym.support.vectors import clamp
-from raycar_gym.vehicle.records import HISTORY, Record
+from raycar_gym.vehicle.records import CRUISE_TIME, HISTORY, Record
 
 BRAKE_FADE_SPEED = 1.0  # m/s under which the brakes weaken, so that a stopped car does not shake
 GOVERNOR_TIME = 0.05  # s in which the drive closes the last gap to the top speed
-_CRUISE_TIME = 0.08  # s in which the speed controller closes a gap to its target
 _CRAWL = 0.1  # m/s under which a car counts as stopped, and may change direction or park
 _RELEASED = 1e-3
 
@@ -40,14 +39,16 @@ def actuate(model: Record, car: Record, speed: float) -> tuple[float, float]:
     `speed` is along the car. A pedal against the motion brakes, and then drives the other way.
     """
     steer, effort = past_action(model, car, car.delay)
+    if model.steer_delay + car.steer_delay > 0:
+        steer = _delayed(model, car, model.steer_delay + car.steer_delay, 0)
+    if model.drive_delay + car.drive_delay > 0:
+        effort = _delayed(model, car, model.drive_delay + car.drive_delay, 1)
     car.tick += 1
-    turn = model.steer_rate * model.period
-    car.steering += clamp(steer * model.max_steer - car.steering, -turn, turn)
+    _steer(model, car, steer)
 
     pedal, parks_under = effort, _CRAWL
     if car.holds_speed:
-        gap = effort * model.top_speed - speed
-        pedal = clamp(gap / (_CRUISE_TIME * model.max_acceleration), -1.0, 1.0)
+        pedal = _control_speed(model, car, effort * model.top_speed - speed, speed)
         parks_under = BRAKE_FADE_SPEED
     if abs(effort) < _RELEASED and abs(speed) < parks_under:
         return 0.0, model.max_braking
@@ -57,4 +58,45 @@ def actuate(model: Record, car: Record, speed: float) -> tuple[float, float]:
     if speed * direction < -_CRAWL or limit == 0:
         return 0.0, abs(pedal) * model.max_braking
     headroom = max(limit - speed * direction, 0.0) / GOVERNOR_TIME
+    if abs(speed) > model.power_limit_speed:
+        full_power = model.max_acceleration * car.power * model.power_limit_speed
+        headroom = min(headroom, full_power / abs(speed))
     return direction * min(abs(pedal) * model.max_acceleration * car.power, headroom), 0.0
+
+
+@inline
+def _delayed(model: Record, car: Record, seconds: float, part: int) -> float:
+    """One part of the action, averaged over a physics step that began `seconds` earlier."""
+    ticks = seconds / model.period
+    whole = int(ticks)
+    later = past_action(model, car, car.delay + whole)[part]
+    earlier = past_action(model, car, car.delay + whole + 1)[part]
+    return later + (earlier - later) * (ticks - whole)
+
+
+@inline
+def _steer(model: Record, car: Record, steer: float) -> None:
+    steer = steer * (model.steer_gain * car.steer_gain) + model.steer_trim
+    if car.steer_offset:
+        steer += car.steer_offset / model.max_steer
+    gap, turn = steer * model.max_steer - car.steering, model.steer_rate * model.period
+    lag = model.steer_lag + car.steer_lag
+    if lag > 1e-9:
+        x = model.period / lag
+        growth = x * (1 + x * (1 / 2 + x * (1 / 6)))  # exp(x) - 1
+        gap *= growth / (1 + growth)
+    car.steering += clamp(gap, -turn, turn)
+
+
+@inline
+def _control_speed(model: Record, car: Record, gap: float, speed: float) -> float:
+    """The pedal that closes a gap to the target speed."""
+    if model.speed_lags[0] == 0:
+        if car.speed_lag != 1:
+            gap /= car.speed_lag
+        return clamp(gap / (CRUISE_TIME * model.max_acceleration), -1.0, 1.0)
+    # A real controller's integral term makes up for resistance. This one is told it.
+    lag = model.speed_lags[1 if gap * speed < 0 else 0] * car.speed_lag
+    wanted = gap / lag + car.resistance
+    is_braking = wanted * speed < 0 and abs(speed) > _CRAWL
+    return clamp(wanted / (model.max_braking if is_braking else model.max_acceleration), -1.0, 1.0)

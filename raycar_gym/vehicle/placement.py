@@ -38,6 +38,7 @@ def place_car(physics: Physics, world: int, car: Record, pose: Pose, speed: floa
         car.wheel_drop[wheel] = model.anchors[wheel, 2] + model.ride_height
         car.wheel_load[wheel] = share * model.mass * car.mass * GRAVITY
         car.wheel_speed[wheel], car.wheel_angle[wheel] = speed, 0.0
+        car.built_up_slip[wheel] = 0.0
 
     pitch = -math.atan(climb)
     store_angles(car.orientation, math.atan(lean * math.cos(pitch)), pitch, yaw)
@@ -46,7 +47,7 @@ def place_car(physics: Physics, world: int, car: Record, pose: Pose, speed: floa
     store(car.velocity, scale(forward, speed))
     store(car.spin, (0.0, 0.0, 0.0))
     store(car.felt, scale((forward[2], left_axis[2], up[2]), GRAVITY))
-    car.steering = car.clearance = 0.0
+    car.steering = car.clearance = car.resistance = 0.0
     car.tick = car.touched = 0
     car.displaced = True
 

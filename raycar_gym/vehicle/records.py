@@ -5,15 +5,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raycar_gym.support.jit import inline
-from raycar_gym.vehicle.car import CarSettings
+from raycar_gym.vehicle.car import GRAVITY, CarSettings
+from raycar_gym.vehicle.pacejka import curve_end, peak_friction
 from raycar_gym.world.ground import Grounds
 from raycar_gym.world.walls.index import Walls
 
 Record = Any  # one element of a structured array
 
-HISTORY = 16  # control steps of actions that are kept, which bounds the delay
+HISTORY = 32  # control steps of actions that are kept, which bounds the delay
 LONGEST_STEP = 0.4  # of a car's width: the most that it may move in a physics step
 TOUCHED_WALL, TOUCHED_CAR = 1, 2  # obstacles count as walls
+SLIP_SPEED, SLIP_ANGLE, PACEJKA = range(3)  # kinds of tyre
+
+# More of a car's draws for each episode: factors on its settings, and amounts added to them.
+FACTORS = ("front_stiffness", "rear_stiffness", "yaw_inertia", "steer_gain", "speed_lag")
+ADDITIONS = ("com_height", "steer_delay", "drive_delay", "steer_lag", "steer_offset", "drag")
 
 CAR = np.dtype(
     [
@@ -30,12 +36,15 @@ CAR = np.dtype(
         ("friction", "f8"),
         ("stiffness", "f8"),
         ("power", "f8"),
+        *((name, "f4") for name in FACTORS + ADDITIONS),
         ("delay", "i4"),  # physics steps
         ("holds_speed", "?"),  # the second action is a target speed, not a pedal
         ("solid", "?"),  # other cars can hit it
         ("displaced", "?"),  # changed from outside: PyBullet must take it and its world afresh
         ("touched", "u1"),  # TOUCHED_ flags for this control step
         ("felt", "f4", 3),  # m/s², what an accelerometer reads in the body's frame
+        ("resistance", "f4"),  # m/s² of speed lost to drag and cornering
+        ("built_up_slip", "f4", 4),  # rad, the part of each slip angle that lags
         ("wheel_drop", "f4", 4),  # m from each ray's start to the bottom of its wheel
         ("wheel_load", "f4", 4),  # N
         ("wheel_speed", "f4", 4),  # m/s at the tread
@@ -48,7 +57,8 @@ CAR = np.dtype(
 _COPIED = (
     *("mass", "wheelbase", "wheel_radius", "reaction", "damper", "adhesion", "friction"),
     *("max_acceleration", "max_braking", "top_speed", "reverse_speed", "max_steer", "steer_rate"),
-    *("linear_damping", "angular_damping"),
+    *("linear_damping", "angular_damping", "tyre_sharpness", "drag"),
+    *("steer_delay", "drive_delay", "steer_lag", "steer_gain"),
 )
 MODEL = np.dtype(
     [
@@ -62,6 +72,18 @@ MODEL = np.dtype(
         ("scanner_height", "f8"),  # m above the centre of mass, unless a mount says otherwise
         ("ray_length", "f8"),  # m
         ("drive_share", "f4", 4),
+        ("steer_trim", "f8"),  # `steer_offset`, as a share of `max_steer`
+        ("speed_lags", "f8", 2),  # s, speeding up and slowing; zeros for the plain controller
+        ("power_limit_speed", "f8"),  # m/s
+        ("tyres", "u1"),  # their kind
+        ("grip_limit", "?"),
+        ("tyre_friction", "f4", 4),  # factors on `friction`
+        ("tyre_stiffness", "f4", 4),  # force per unit of load, per rad
+        ("crossover_speed", "f4", 4),  # m/s at which that resists slip as `adhesion` does
+        ("tyre_shape", "f4", 4),  # Pacejka's C
+        ("tyre_curvature", "f4", 4),  # Pacejka's E
+        ("curve_height", "f4", 4),  # Pacejka's D over the curve's peak
+        ("curve_end", "f4", 4),  # B times the slip angle beyond which the force is held
         ("period", "f8"),  # s, a physics step
         ("substeps", "i8"),  # physics steps in a control step
     ],
@@ -70,6 +92,8 @@ MODEL = np.dtype(
 
 _SCANNER_DEPTH = 0.15  # of the hull's height under its top, so that scanners see each other's cars
 _DRIVE_SHARES = {"front": (0.5, 0.5, 0, 0), "rear": (0, 0, 0.5, 0.5), "all": (0.25,) * 4}
+_UNLIMITED = 1e6
+CRUISE_TIME = 0.08  # s in which the plain speed controller closes a gap to its target
 
 
 class Physics(NamedTuple):
@@ -101,4 +125,26 @@ def make_model(car: CarSettings, period: float, substeps: int) -> np.ndarray:
     model["ray_length"] = car.wheel_radius + car.travel
     model["drive_share"] = _DRIVE_SHARES[car.drive]
     model["period"], model["substeps"] = period, substeps
+    model["steer_trim"] = car.steer_offset / car.max_steer
+    if car.speed_lag or car.braking_lag:
+        model["speed_lags"] = car.speed_lag or CRUISE_TIME, car.braking_lag or car.speed_lag
+    model["power_limit_speed"] = car.power_limit_speed or _UNLIMITED
+    _describe_tyres(model, car)
     return model
+
+
+def _describe_tyres(model: np.ndarray, car: CarSettings) -> None:
+    model["grip_limit"], model["tyre_friction"] = car.grip_limit, 1
+    if not car.grip_limit:
+        model["friction"] = _UNLIMITED
+    if car.cornering_stiffness is not None:
+        stiffness = np.repeat(car.cornering_stiffness, 2)
+        model["tyres"], model["tyre_stiffness"] = SLIP_ANGLE, stiffness
+        model["crossover_speed"] = stiffness * GRAVITY * car.load_shares / car.adhesion
+    if car.pacejka is not None:
+        _, shape, height, curvature = np.repeat(car.pacejka, 2, axis=0).T
+        peak = np.repeat(list(map(peak_friction, car.pacejka)), 2)
+        model["tyres"], model["tyre_friction"] = PACEJKA, peak / peak.min()
+        model["tyre_shape"], model["tyre_curvature"] = shape, curvature
+        model["curve_end"] = np.repeat(list(map(curve_end, car.pacejka)), 2)
+        model["curve_height"] = height / peak

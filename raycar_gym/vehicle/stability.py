@@ -5,7 +5,8 @@ import numpy as np
 from raycar_gym.support.errors import InputError
 from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED, GOVERNOR_TIME
 from raycar_gym.vehicle.car import GRAVITY, CarSettings
-from raycar_gym.vehicle.records import LONGEST_STEP
+from raycar_gym.vehicle.records import CRUISE_TIME, LONGEST_STEP
+from raycar_gym.vehicle.tyres import CATCH_UP
 
 # The spring is stiffer than at rest whenever its wheel is lightly loaded.
 _MARGIN = 1.1
@@ -31,9 +32,13 @@ def check_step(car: CarSettings, period: float, mass: float = 1.0, stiffness: fl
 
     if _MARGIN * strain(*sum(effects.values(), np.zeros((2, 6, 6)))) >= 1:
         worst = max(effects, key=lambda name: strain(*effects[name]))
+        cure = "Raise" if worst.endswith("_lag") else "Lower"
+        given = [name for name in ("yaw_inertia", "com_height") if getattr(car, name)]
         raise InputError(
             f"This car is unstable at a physics step of {period:g} s, mostly through "
-            f"{worst}={getattr(car, worst):g}. Lower that or raise physics_hz."
+            f"{worst}={getattr(car, worst):g}"
+            + "".join(f", with {name}={getattr(car, name):g}" for name in given)
+            + f". {cure} {worst} or raise physics_hz."
         )
 
 
@@ -48,10 +53,16 @@ def _linearise(car: CarSettings, mass: float, stiffness: float) -> dict[str, np.
 
     none = np.zeros((6, 6))
     spring = (car.reaction * stiffness) ** 2 / (2 * GRAVITY * mass)
-    lengthwise = max(car.max_braking / BRAKE_FADE_SPEED, 1 / GOVERNOR_TIME)
+    carcass = 0.0 if car.cornering_stiffness is None else CATCH_UP * car.adhesion**2
+    lengthwise = {
+        "max_braking": max(car.max_braking / BRAKE_FADE_SPEED, 1 / GOVERNOR_TIME),
+        "speed_lag": 1 / (car.speed_lag or CRUISE_TIME),
+        "braking_lag": 1 / (car.braking_lag or CRUISE_TIME),
+    }
+    quickest = max(lengthwise, key=lengthwise.__getitem__)
     return {
         "reaction": np.array([along(2, spring), none]),
         "damper": np.array([none, along(2, car.damper)]),
-        "adhesion": np.array([none, along(1, car.adhesion)]),
-        "max_braking": np.array([none, along(0, lengthwise)]),
+        "adhesion": np.array([along(1, carcass), along(1, car.adhesion)]),
+        quickest: np.array([none, along(0, lengthwise[quickest])]),
     }

@@ -3,12 +3,19 @@
 The four wheels are worked out side by side, each in one lane of a vector register.
 """
 
-from typing import Any, NamedTuple
-
-import numpy as np
+import math
+from typing import NamedTuple
 
 from raycar_gym.support.jit import inline
-from raycar_gym.support.simd import absolute, of_four, square_root, store_part, sum_of_four, where
+from raycar_gym.support.simd import (
+    absolute,
+    of_four,
+    spread,
+    square_root,
+    store_part,
+    sum_of_four,
+    where,
+)
 from raycar_gym.support.vectors import (
     Rotation,
     Vector,
@@ -24,9 +31,8 @@ from raycar_gym.support.vectors import (
     vector,
 )
 from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED, actuate
-from raycar_gym.vehicle.records import Record
-
-PerWheel = Any  # lanes, or a vector of them
+from raycar_gym.vehicle.records import SLIP_SPEED, Record
+from raycar_gym.vehicle.tyres import PerWheel, cornering_force, each, stiffness_factors
 
 _FREE_SPIN_DECAY = 1.5  # 1/s, of a wheel in the air
 _WHEELSPIN_SPEED = 0.5  # of the top speed: how much faster a tread runs with no grip at all
@@ -73,8 +79,8 @@ def chassis_wrench(
     velocity, spin = to_body(rotation, vector(car.velocity)), to_body(rotation, vector(car.spin))
     drive, brake = actuate(model, car, velocity[0])
     hit, anchors = _side_by_side(hits), model.anchors
-    x, y, z = _each(anchors[:, 0]), _each(anchors[:, 1]), _each(anchors[:, 2])
-    contact = (x, y, z - hit.distance)
+    x, y, z = each(anchors[:, 0]), each(anchors[:, 1]), each(anchors[:, 2])
+    contact = (x, y, z - hit.distance - car.com_height)
 
     # Ackermann steering: all four axles point at one centre.
     steer = _tangent(car.steering)
@@ -83,13 +89,27 @@ def chassis_wrench(
     sideways = scale(sideways, 1 / _length(sideways))
     motion = add(velocity, cross(spin, contact))
     patch = _Patch(cross(sideways, hit.normal), sideways, motion, hit)
-    push = _tyre_force(model, car, patch, to_body(rotation, (0.0, 0.0, 1.0)), drive, brake)
+    vertical = to_body(rotation, (0.0, 0.0, 1.0))
+    push = _tyre_force(model, car, patch, vertical, drive, brake)
 
     mass = model.mass * car.mass
     force = add_scaled(_total(push), velocity, -model.linear_damping * mass)
-    momentum = scale(multiply(vector(model.inertia), spin), car.mass)
+    drag = 0.0
+    if model.drag + car.drag > 0:
+        drag = (model.drag + car.drag) * math.sqrt(dot(velocity, velocity))
+        force = add_scaled(force, velocity, -drag * model.mass)
+    if model.speed_lags[0]:
+        cornering = -sum_of_four(dot(push, sideways) * sideways[0]) / mass - spin[2] * velocity[1]
+        car.resistance = cornering + (model.linear_damping + drag / car.mass) * velocity[0]
     store(car.felt, scale(force, 1 / mass))
-    return force, add_scaled(_total(cross(contact, push)), momentum, -model.angular_damping)
+
+    twist = cross(contact, push)
+    if not model.grip_limit:
+        twist = (y * push[2], twist[1], twist[2])  # as if it cornered at its centre of mass
+    # Dividing the torque turns the car as multiplying its inertia would.
+    torque = _total(scale(twist, 1 / car.yaw_inertia))
+    momentum = scale(multiply(vector(model.inertia), spin), car.mass)
+    return force, add_scaled(torque, momentum, -model.angular_damping)
 
 
 @inline
@@ -104,18 +124,27 @@ def _tyre_force(
     quarter, compression = model.mass / 4, model.ray_length - distance
     spring = model.reaction * car.stiffness * square_root(max(compression, 0))
     load = where(compression > 0, quarter * max(spring - model.damper * rising, 0), 0)
-    braking = quarter * brake
-    along = model.mass * drive * _each(model.drive_share)
+    friction = model.friction * car.friction * friction
+    braking, drive_share = spread(quarter * brake), each(model.drive_share)
+    if model.tyres == SLIP_SPEED:
+        across = -quarter * model.adhesion * stiffness_factors(car) * slipping
+    else:
+        friction = friction * each(model.tyre_friction)
+        across = 0 - load * cornering_force(model, car, rolling, slipping, friction)
+        shares = _axle_shares(load)
+        braking = braking * shares
+        if model.drive_share[0] == model.drive_share[2]:
+            drive_share = drive_share * shares
+    along = model.mass * drive * drive_share
     along = along - braking * clamp(rolling * (1 / BRAKE_FADE_SPEED), -1.0, 1.0)
-    across = -quarter * model.adhesion * slipping
 
     # Both laws above fade to nothing at rest, so static friction takes over the hold on a slope.
     stillness = max(1 - absolute(rolling) * (1 / BRAKE_FADE_SPEED), 0)
     hold = stillness * load / max(dot(vertical, normal), 0.5)
-    along = along + clamp(hold * dot(vertical, forward), -braking, braking)
+    along = along + clamp(hold * dot(vertical, forward), 0 - braking, braking)
     across = across + hold * dot(vertical, sideways)
 
-    grip = model.friction * car.friction * friction * load
+    grip = friction * load
     granted = min(grip / _length((along, across, 0.0)), 1)
 
     # A wheel that is asked for more than its grip locks under braking and spins under power.
@@ -129,10 +158,17 @@ def _tyre_force(
 
 
 @inline
+def _axle_shares(load: PerWheel) -> PerWheel:
+    """Factors that share a force between the axles by load, as a shaft between them does."""
+    front = 2 * sum_of_four(load * of_four(1, 1, 0, 0)) / (sum_of_four(load) + 1e-9)
+    return of_four(front, front, 2 - front, 2 - front)
+
+
+@inline
 def _turn_wheels(model: Record, car: Record, distance: PerWheel, tread_speed: PerWheel) -> None:
-    coasting = _each(car.wheel_speed) * (1 - _FREE_SPIN_DECAY * model.period)
+    coasting = each(car.wheel_speed) * (1 - _FREE_SPIN_DECAY * model.period)
     tread_speed = where(distance < model.ray_length, tread_speed, coasting)
-    angle = _each(car.wheel_angle) + tread_speed * (model.period / model.wheel_radius)
+    angle = each(car.wheel_angle) + tread_speed * (model.period / model.wheel_radius)
     store_part(car.wheel_speed, 0, 4, tread_speed)
     store_part(car.wheel_angle, 0, 4, angle)
     store_part(car.wheel_drop, 0, 4, min(distance, model.ray_length))
@@ -148,11 +184,6 @@ def _side_by_side(hits: Hits) -> Hit:
     )
     distance = of_four(a.distance, b.distance, c.distance, d.distance)
     return Hit(distance, normal, of_four(a.friction, b.friction, c.friction, d.friction))
-
-
-@inline
-def _each(values: np.ndarray) -> PerWheel:
-    return of_four(values[0], values[1], values[2], values[3])
 
 
 @inline

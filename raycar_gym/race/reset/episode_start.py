@@ -13,7 +13,7 @@ from raycar_gym.support.random_streams import index_below, next_bits, uniform, w
 from raycar_gym.support.vectors import store_angles, vector
 from raycar_gym.vehicle.contacts import is_inside_solid, track_contact
 from raycar_gym.vehicle.placement import place_car
-from raycar_gym.vehicle.records import model_of
+from raycar_gym.vehicle.records import Record, model_of
 from raycar_gym.world.bodies import ABSENT
 from raycar_gym.world.footprints import distance_to, radius
 from raycar_gym.world.frenet import point_at, pose_at, wrap
@@ -79,6 +79,7 @@ def _prepare(batch: Batch, world: int, track: int) -> None:
         racer.in_wall = racer.needs_place = racer.on_detour = False
         racer.unpaid, racer.laps_void = 0.0, 0
         racer.noise_seed = next_bits(stream)
+        _draw_handling(rules, car, stream)
         for axis in range(3):
             racer.mount_shift[axis] = uniform(stream, -rules.mount_shift, rules.mount_shift)
         turn = rules.mount_turn
@@ -95,6 +96,25 @@ def _draw_track(batch: Batch, world: int) -> int:
     while odds[track] <= draw:
         track += 1
     return track
+
+
+@inline
+def _draw_handling(rules: Record, car: Record, stream: np.ndarray) -> None:
+    """These draws leave the world's stream as it was, so that each seed keeps its start."""
+    kept = stream[0]
+    stream[0] = ~next_bits(stream)
+    car.front_stiffness = within(stream, rules.front_stiffness)
+    car.rear_stiffness = within(stream, rules.rear_stiffness)
+    car.yaw_inertia = within(stream, rules.yaw_inertia)
+    car.com_height = within(stream, rules.com_height)
+    car.steer_delay = within(stream, rules.steer_delay)
+    car.drive_delay = within(stream, rules.drive_delay)
+    car.steer_lag = within(stream, rules.steer_lag)
+    car.steer_gain = within(stream, rules.steer_gain)
+    car.steer_offset = within(stream, rules.steer_offset)
+    car.speed_lag = within(stream, rules.speed_lag)
+    car.drag = within(stream, rules.drag)
+    stream[0] = kept
 
 
 @kernel
