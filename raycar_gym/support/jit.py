@@ -53,16 +53,28 @@ def bind(function: Callable[..., Any], *arguments: Any, more: tuple = ()) -> Cal
 def _compile(function: Function, **wanted: bool) -> Function:
     wanted["no_cfunc_wrapper"] = True
     options = {name: value for name, value in wanted.items() if name in _known_options()}
-    jit = partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    dispatcher: Any = jit(**options)(function)
-    if not _CONFIG.DISABLE_JIT:
-        try:
-            from raycar_gym.support.kernel_cache import KernelCache
+    options |= {"nopython": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    if _CONFIG.DISABLE_JIT:
+        return function
+    dispatcher = _dispatcher_maker()(function, **options)
+    try:
+        from raycar_gym.support.kernel_cache import KernelCache
 
-            KernelCache(function, on_compile, _say_uncached).attach(dispatcher)
-        except (ImportError, AttributeError):
-            _say_uncached()
+        KernelCache(function, on_compile, _say_uncached).attach(dispatcher)
+    except (ImportError, AttributeError):
+        _say_uncached()
     return cast(Function, dispatcher)
+
+
+@cache
+def _dispatcher_maker() -> Callable[..., Any]:
+    """Our quicker way to compile, or Numba's own if it lacks a private name that ours needs."""
+    with suppress(ImportError, AttributeError, TypeError, ValueError):
+        from raycar_gym.support.kernel_dispatcher import KernelDispatcher, check_numba
+
+        check_numba()
+        return lambda function, **options: KernelDispatcher(function, {}, options)
+    return numba.jit
 
 
 @cache

@@ -113,3 +113,11 @@ def test_an_option_that_numba_lacks_is_left_out(install, tmp_path):
         "delattr(next(base for base in Options.__mro__ if '_nrt' in vars(base)), '_nrt')"
     )
     assert run(install, tmp_path / "cache") == "14 compiled"
+
+
+def test_a_numba_that_links_in_another_way_compiles_by_itself(install, tmp_path):
+    (install / "__init__.py").write_text(
+        "from numba.core.codegen import CPUCodeLibrary\ndel CPUCodeLibrary.get_defined_functions"
+    )
+    assert run(install, tmp_path / "cache") == "14 compiled"
+    assert run(install, tmp_path / "cache") == "14 cached"

@@ -1,0 +1,102 @@
+"""A Numba dispatcher that compiles no more than it must. It needs Numba's private names."""
+
+import gc
+import operator
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+from numba import types
+from numba.core import compiler, compiler_lock, errors, registry
+
+from raycar_gym.support.kernel_linking import check_libraries, deferred_libraries
+
+_NUMBERS = types.Number, types.Boolean
+_INDEXING = operator.getitem, operator.setitem
+_operator_types: dict[tuple, Any] = {}
+
+
+def check_numba() -> None:
+    """Raises AttributeError, TypeError or ValueError if Numba has changed what this relies on."""
+    operator.attrgetter("get_call_template", "get_overload")(registry.CPUDispatcher)
+    operator.attrgetter("compile_extra")(compiler.Compiler)
+    operator.attrgetter("resolve_function_type")(registry.cpu_target.typing_context)
+    with compiler_lock.global_compiler_lock:
+        check_libraries(registry.cpu_target.target_context.codegen())
+
+
+class KernelDispatcher(registry.CPUDispatcher):
+    """A kernel as Python calls it. Other kernels call a twin that has no wrapper for Python."""
+
+    def __init__(self, py_func: Any, locals: Any = None, targetoptions: Any = None) -> None:
+        super().__init__(py_func, locals or {}, targetoptions, pipeline_class=_Compiler)
+
+    @cached_property
+    def _callee(self) -> Any:
+        options = self.targetoptions | {"no_cpython_wrapper": True}
+        return registry.CPUDispatcher(self.py_func, {}, options, pipeline_class=_Compiler)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Numba would compile the callee again for each constant that it is given.
+        constants = types.IntegerLiteral, types.BooleanLiteral
+        plain = tuple(types.unliteral(arg) if isinstance(arg, constants) else arg for arg in args)
+        try:
+            return self._callee.get_call_template(plain, kws)
+        except errors.TypingError:  # It may need the constant, to index a tuple for example.
+            return self._callee.get_call_template(args, kws)
+
+    def get_overload(self, sig: Any) -> Any:
+        return self._callee.get_overload(sig)
+
+
+class _Compiler(compiler.Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        with (
+            deferred_libraries(self.state.targetctx.codegen()),
+            _operators_remembered(self.state.typingctx),
+            _no_garbage_collection(),
+        ):
+            return super().compile_extra(func)
+
+
+@contextmanager
+def _operators_remembered(context: Any) -> Iterator[None]:
+    """Numba tries every meaning of `+` or `[]` again wherever it stands, and in every pass."""
+    if "resolve_function_type" in vars(context):  # by the function that calls this one
+        yield
+        return
+    resolve = context.resolve_function_type
+
+    def remembering(function: Any, args: Any, kws: Any) -> Any:
+        if kws or not _is_plain_operation(getattr(function, "typing_key", function), args):
+            return resolve(function, args, kws)
+        if (key := (function, *args)) not in _operator_types:
+            _operator_types[key] = resolve(function, args, kws)
+        return _operator_types[key]
+
+    context.resolve_function_type = remembering
+    try:
+        yield
+    finally:
+        del context.resolve_function_type
+
+
+def _is_plain_operation(function: Any, args: Any) -> bool:
+    """Whether this is indexing or arithmetic, whose type depends on none of Numba's options."""
+    if function in _INDEXING:
+        return isinstance(args[0], types.Array | types.BaseTuple)
+    is_operator = getattr(function, "__module__", None) == operator.add.__module__
+    return is_operator and all(isinstance(arg, _NUMBERS) for arg in args)
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Compiling makes millions of objects, which the collector would walk again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
