@@ -3,14 +3,15 @@
 import copy
 import reprlib
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from gymnasium import spaces
 
 from raycar_gym.env.rendering import Rendering
 from raycar_gym.env.settings import RENDER_MODES, EnvSettings
-from raycar_gym.race.batch import INFO_KEYS, REPORT, TERMS
+from raycar_gym.race.batch import INFO_KEYS, REPORT
+from raycar_gym.race.configuration import chosen_worlds
 from raycar_gym.race.observation.seats import Seats
 from raycar_gym.race.race import Lineup, Observations, Race
 from raycar_gym.race.saved_state import State
@@ -34,8 +35,6 @@ class RaceAdapter:
         self.metadata = {"render_modes": RENDER_MODES, "render_fps": settings.control_hz}
         self.race = Race(settings, worlds, players, lineup)
         self.rendering = Rendering(self.race, settings)
-        weights = [getattr(settings.reward, term) for term in TERMS]
-        self._terms = {term: k for k, term in enumerate(TERMS) if weights[k]}
 
     @property
     def tracks(self) -> Sequence[Track]:
@@ -90,6 +89,18 @@ class RaceAdapter:
 
     def set_state(self, state: State) -> None:
         self.race.set_state(state)
+        self.settings = cast(EnvSettings, self.seats.settings)
+
+    def configure(self, *, envs: Any = None, **options: Any) -> None:
+        """Change options of a live env, from its next reset on, with nothing rebuilt.
+
+        Args:
+            envs: Which envs of a batch to change: an index, a list or a mask. None is all.
+            **options: `car`, `randomize`, `reward`, `track_weights`, the limits, the ways to end
+                and the ways to start. A dict changes only the fields that it names.
+        """
+        self.race.configure(chosen_worlds(envs, self.race.worlds), options)
+        self.settings = cast(EnvSettings, self.seats.settings)
 
     def render(self) -> Any:
         """The picture of the first car, returned or shown as `render_mode` says."""
@@ -99,6 +110,10 @@ class RaceAdapter:
         """A camera's colour picture from env `index`, with the scan's points drawn on it."""
         self._check_index(index, self.seats.count)
         return self.rendering.overlay_scan(camera, index)
+
+    @property
+    def _terms(self) -> dict[str, int]:
+        return self.race.reward_terms
 
     def _check_index(self, index: int, count: int) -> None:
         self.race.check_begun()

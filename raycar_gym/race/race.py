@@ -3,13 +3,16 @@
 import copy
 import secrets
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from raycar_gym.race.batch import REPORT
+from raycar_gym.race.batch import REPORT, TERMS
 from raycar_gym.race.batch_builder import build_batch
+from raycar_gym.race.configuration import Changes, Configurations
+from raycar_gym.race.drivers_by_car import DriversByCar
 from raycar_gym.race.observation.car_cameras import CarCameras
 from raycar_gym.race.observation.observer import Observer
 from raycar_gym.race.opponents import Opponent, OpponentCars
@@ -18,7 +21,7 @@ from raycar_gym.race.reset.episode_start import start_as_requested
 from raycar_gym.race.reset.reset_options import read_reset_options
 from raycar_gym.race.reset.scenario_options import read_scenarios
 from raycar_gym.race.reset.scenario_search import start_with_scenarios
-from raycar_gym.race.saved_state import State, restore
+from raycar_gym.race.saved_state import State, check_fit
 from raycar_gym.race.settings import RaceSettings
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import bind, kernel
@@ -38,6 +41,9 @@ class Race:
     """`worlds` races at once. The caller drives the first `players` cars of each.
 
     Observations and reports have a row for each player, world by world.
+
+    Attributes:
+        reward_terms: Each term that counts in any world, with its place in a report's `terms`.
     """
 
     def __init__(
@@ -59,6 +65,9 @@ class Race:
         for observer in self._observers():
             holds_speed = observer.seats.settings.action == "speed"
             batch.physics.cars["holds_speed"][tuple(observer.rows.T)] = holds_speed
+
+        self.configurations = Configurations(settings, batch, self.tracks, self._prepare_opponents)
+        self._follow_configurations()
 
         self._actions = np.zeros((worlds, self.cars, 2), np.float32)
         self._integrator: BulletIntegrator | NumbaIntegrator = (
@@ -102,6 +111,8 @@ class Race:
             except BaseException:  # the episodes that were under way go on
                 self._restore(before)
                 raise
+        if self.configurations.changes and len(worlds) == self.worlds:
+            self._follow_configurations()
         self.has_begun = True
         self._update_car_bodies(0, self.worlds)
 
@@ -154,6 +165,12 @@ class Race:
         road = self.batch.centerlines.points[racers["point"]]
         return (np.abs(racers["offset"]) - np.maximum(road["left"], road["right"])).ravel()
 
+    def configure(self, worlds: np.ndarray, options: Mapping[str, Any]) -> None:
+        """Change options of some worlds, from each one's next reset on."""
+        self._check_open()
+        self.configurations.change(worlds, options)
+        self._follow_configurations()
+
     def get_state(self) -> State:
         self.check_begun()
         return self._snapshot()
@@ -179,10 +196,36 @@ class Race:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy builds its own physics server and sensors, and takes up the same state."""
         settings = self.settings.model_copy(update={"track": self.tracks})
-        state = self.get_state() if self.has_begun and not self.is_closed else None
+        state: Any = dict(self.configurations.changes), self.batch.worlds["next_configuration"]
+        if self.has_begun and not self.is_closed:
+            state = self.get_state()
         return Race, (settings, self.worlds, self.players, self._lineup), state
 
-    __setstate__ = set_state
+    def __setstate__(self, state: State | tuple[Changes, np.ndarray]) -> None:
+        if isinstance(state, State):
+            return self.set_state(state)
+        changes, self.batch.worlds["next_configuration"] = state
+        self.configurations.check(changes)()
+        return self._follow_configurations()
+
+    def _prepare_opponents(self, settings: RaceSettings) -> None:
+        live = self.batch.physics.model_index, self.configurations.settings
+        for opponent, (unstarted, _) in zip(self._opponents, self._lineup, strict=True):
+            driver = opponent.driver
+            if not isinstance(driver, DriversByCar):
+                if settings.car == self.settings.car:
+                    continue
+                driver = DriversByCar(unstarted, driver, opponent.observer.seats, *live)
+            driver.prepare(settings.car)
+            opponent.driver = driver
+
+    def _follow_configurations(self) -> None:
+        counts = self.batch.rules["weights"][self.configurations.in_use()].any(axis=0)
+        self.reward_terms = {term: k for k, term in enumerate(TERMS) if counts[k]}
+        self.observer.seats = replace(self.observer.seats, settings=self.configurations.due(0))
+        for opponent in self._opponents:
+            if isinstance(opponent.driver, DriversByCar):
+                opponent.driver.forget_unused()
 
     def _with_pictures(self, vectors: np.ndarray, chosen: np.ndarray | None = None) -> Observations:
         """The whole observations of all the rows, or those `chosen`, given their flat part."""
@@ -200,10 +243,16 @@ class Race:
 
     def _snapshot(self) -> State:
         arrays = {name: array.copy() for name, array in self._live_arrays().items()}
-        return State(arrays, self.batch.centerlines.laps["length"].copy(), self._signatures.copy())
+        lengths, changes = self.batch.centerlines.laps["length"], self.configurations.changes
+        return State(arrays, lengths.copy(), self._signatures.copy(), dict(changes))
 
     def _restore(self, state: State) -> None:
-        restore(state, self._live_arrays(), self.batch.centerlines, self._signatures)
+        check_fit(state, self._live_arrays(), self.batch.centerlines, self._signatures)
+        take_up_configurations = self.configurations.check(state.configurations)
+        for name, array in self._live_arrays().items():
+            array[...] = state.arrays[name]
+        take_up_configurations()
+        self._follow_configurations()
 
     @cached_property
     def _signatures(self) -> np.ndarray:

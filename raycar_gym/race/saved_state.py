@@ -1,7 +1,8 @@
 """A snapshot of a race, to return to or to store."""
 
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -31,12 +32,13 @@ class State:
     arrays: Mapping[str, np.ndarray]  # each with a row per world
     track_lengths: np.ndarray  # m
     track_signatures: np.ndarray | None = None  # (tracks, 6); format 1 has none
+    configurations: Mapping[int, str] = field(default_factory=dict)  # what `configure` changed
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """A pickle from the first release holds arrays of format 1."""
         if "track_signatures" not in fields:
             arrays = upgrade(dict(fields["arrays"]), 1)
-            fields = fields | {"arrays": arrays, "track_signatures": None}
+            fields = fields | {"arrays": arrays, "track_signatures": None, "configurations": {}}
         vars(self).update(fields)
 
     def save(self, path: PathLike) -> None:
@@ -44,6 +46,7 @@ class State:
         content = {"format": np.array(FORMAT), "track_lengths": self.track_lengths, **self.arrays}
         if self.track_signatures is not None:
             content["track_signatures"] = self.track_signatures
+        content["configurations"] = np.array(json.dumps(dict(self.configurations)))
         write_arrays(Path(path).expanduser(), content)
 
     @classmethod
@@ -58,15 +61,17 @@ class State:
             raise InputError(f"{path} has state format {version}. Upgrade raycar_gym to read it.")
         signatures = arrays.pop("track_signatures", None)
         try:
-            return cls(upgrade(arrays, version), lengths, signatures)
-        except (KeyError, IndexError, TypeError, ValueError):
+            changes = json.loads(str(arrays.pop("configurations", "{}")))
+            configurations = {int(row): text for row, text in changes.items()}
+            return cls(upgrade(arrays, version), lengths, signatures, configurations)
+        except (AttributeError, KeyError, IndexError, TypeError, ValueError):
             raise damaged(path, "saved state") from None
 
 
-def restore(
+def check_fit(
     state: State, live: Mapping[str, np.ndarray], centerlines: Centerlines, signatures: np.ndarray
 ) -> None:
-    """Copy the snapshot into a race's arrays, or refuse and change nothing."""
+    """Refuse a snapshot that cannot be copied into a race's `live` arrays."""
     _check_tracks(state, signatures)
     if state.arrays.keys() != live.keys():
         raise InputError("This state is from an env with other opponents.")
@@ -82,8 +87,9 @@ def restore(
         raise InputError("This state is damaged: it names a track that the env does not have.")
     if state.track_signatures is None and not _places_fit(state, centerlines):
         raise InputError(_OTHER_TRACKS)
-    for name, target in live.items():
-        target[...] = state.arrays[name]
+    rows = state.arrays["model_index"], state.arrays["worlds"]["next_configuration"]
+    if not np.isin(rows, [0, *state.configurations]).all():
+        raise InputError("This state is damaged: it names a configuration that it does not hold.")
 
 
 def _check_tracks(state: State, signatures: np.ndarray) -> None:

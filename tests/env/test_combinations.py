@@ -23,6 +23,8 @@ CHOICES = {
     "autoreset_mode": ["next_step", "same_step", "disabled"],
     "threads": [1, 2],
     "randomize": [False, True],
+    "end_when": [False, True],
+    "configure": [False, True],
     "action": ["throttle", "speed"],
     "observe": [(), ("imu", "wheels", "track", "visible")],
 }
@@ -46,8 +48,15 @@ def test_options_work_together(case):
     track = {"flat": FLAT, "hilly": HILLY, "both": [FLAT, HILLY]}[case["track"]]
     cameras = {"front": {"size": (16, 12)}} if case["cameras"] else {}
     options = case | {"track": track, "cameras": cameras, "max_episode_steps": 12}
+    options["end_when"] = (
+        {"stuck": 0.4, "wrong_way": 1, "finished": True} if case["end_when"] else {}
+    )
+    is_configured = options.pop("configure")
     envs = gym.make_vec("RayCar-v0", 2, start_speed=1, beams=24, **options)
     envs.reset(seed=0)
+    if is_configured:
+        weights = [1, 3] if case["track"] == "both" else [1]
+        envs.configure(car={"mass": 3.5}, reward={"time": -1}, track_weights=weights, envs=[1])
     furthest, ends = 0.0, 0
     for actions in np.abs(wandering(20, 2)) * np.float32([0.3, 1]):
         observations, rewards, terminated, truncated, infos = envs.step(actions)

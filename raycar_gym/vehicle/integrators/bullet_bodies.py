@@ -64,7 +64,7 @@ class BulletBodies:
         spots = np.repeat(np.pad(self._plots, ((0, 0), (0, 1))), physics.cars.shape[1], axis=0)
         self.car_ids = [self._add(Placed(hull, spot), _CARS) for spot in spots]
         self.car_rows = {body: row for row, body in enumerate(self.car_ids)}
-        self._hulls = [hull] * len(self.car_ids)
+        self._hulls = [hull] * worlds
         self._masses: dict[int, list[float]] = {}  # and the inertia
         self._built_track = [(-1, 0.0)] * worlds  # its index, and the reach of the car
         self._track_bodies: list[list[int]] = [[] for _ in range(worlds)]
@@ -76,6 +76,9 @@ class BulletBodies:
         """Put a world's bodies where the arrays say, at rest, with no contact of the past left."""
         physics, seats = self._physics, self._physics.cars.shape[1]
         model = physics.models[physics.model_index[world]]
+        hull = self._hull_shape(*model["half_size"].tolist(), *model["hull_centre"].tolist())
+        if hull != self._hulls[world]:
+            self._replace_cars(world, hull)
         track = int(physics.track_of[world]), float(model["reach"])
         if track != self._built_track[world]:
             self._lay_track(world, *track)
@@ -90,7 +93,7 @@ class BulletBodies:
             elif slot in obstacles:
                 self._remove([obstacles.pop(slot)])
         for row, car in enumerate(physics.cars[world], world * seats):
-            self._set_car(row, model, car, offset)
+            self._set_car(row, model, hull, car, offset)
 
     def _lay_track(self, world: int, index: int, reach: float) -> None:
         track = self._tracks[index]
@@ -110,11 +113,7 @@ class BulletBodies:
         ]
         self._built_track[world] = index, reach
 
-    def _set_car(self, row: int, model: Record, car: Record, offset: np.ndarray) -> None:
-        hull = self._hull_shape(*model["half_size"].tolist(), *model["hull_centre"].tolist())
-        placed = Placed(hull, car["position"], car["orientation"].tolist())
-        if hull != self._hulls[row]:
-            self._replace_car(row, placed, offset)
+    def _set_car(self, row: int, model: Record, hull: int, car: Record, offset: np.ndarray) -> None:
         client, body, factor = self.client, self.car_ids[row], float(car["mass"])
         masses = [factor * each for each in (float(model["mass"]), *model["inertia"].tolist())]
         if self._masses.get(row) != masses:
@@ -128,15 +127,22 @@ class BulletBodies:
                 angularDamping=0,
                 activationState=client.ACTIVATION_STATE_DISABLE_SLEEPING,
             )
+        placed = Placed(hull, car["position"], car["orientation"].tolist())
         self._move(body, placed, offset, _CARS if car["solid"] else _GHOSTS)
 
-    def _replace_car(self, row: int, placed: Placed, offset: np.ndarray) -> None:
-        """PyBullet cannot change the shape of a body."""
-        self._remove([self.car_ids[row]])
-        del self.car_rows[self.car_ids[row]]
-        self.car_ids[row] = body = self._add(placed, _CARS, offset)
-        self.car_rows[body], self._hulls[row] = row, placed.shape
-        self._masses.pop(row, None)
+    def _replace_cars(self, world: int, hull: int) -> None:
+        """PyBullet cannot change a body's shape. It solves contacts in the order that the bodies
+        were made, so the scenery is made again after the cars, as in a new env."""
+        seats, spot = self._physics.cars.shape[1], np.append(self._plots[world], 0)
+        for row in range(world * seats, (world + 1) * seats):
+            self._remove([self.car_ids[row]])
+            del self.car_rows[self.car_ids[row]]
+            self.car_ids[row] = body = self._add(Placed(hull, spot), _CARS)
+            self.car_rows[body] = row
+            self._masses.pop(row, None)
+        self._remove(list(self._obstacles[world].values()))
+        self._obstacles[world].clear()
+        self._hulls[world], self._built_track[world] = hull, (-1, 0.0)
 
     def _add(self, placed: Placed, group: int, offset: np.ndarray | float = 0.0) -> int:
         client, mass = self.client, 1.0 if group == _CARS else 0.0
