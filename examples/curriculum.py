@@ -45,7 +45,7 @@ class Curriculum(BaseCallback):
         )
 
 
-def main(steps: int = 3_000_000) -> None:
+def main(steps: int = 3_000_000):
     envs = raycar_gym.make_sb3_vec(
         "RayCarFast-v0",
         128,
@@ -60,6 +60,7 @@ def main(steps: int = 3_000_000) -> None:
     model.learn(steps, curriculum)
     print(f"Reached stage {curriculum.stage + 1} of {len(FRICTIONS)}.")
     envs.close()
+    return curriculum.envs.settings
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from examples import localisation, own_reward, stable_baselines
+from examples import curriculum, localisation, own_reward, stable_baselines
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -52,6 +52,13 @@ def test_plain_stable_baselines_improves(capsys):
     stable_baselines.main(12_000)
     before, after = (float(line.split()[-1]) for line in capsys.readouterr().out.splitlines())
     assert after > before + 5
+
+
+def test_the_curriculum_changes_the_env_that_is_being_trained_in(monkeypatch):
+    monkeypatch.setattr(curriculum, "PASS_MARK", 0)
+    monkeypatch.setattr(curriculum, "EPISODES_PER_REVIEW", 20)
+    settings = curriculum.main(16_000)
+    assert settings.car.friction == 0.6 and len(set(settings.track_weights)) > 1
 
 
 def test_ones_own_term_counts_towards_the_reward(capsys):

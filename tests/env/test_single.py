@@ -181,6 +181,8 @@ CHANGES = {  # for each option, a value that should show, and what it needs besi
     "opponent_backend": ("march", {"opponents": 1}),
     "time_limit": (1, {}),
     "end_on_collision": (False, {}),
+    "end_when": ({"stuck": 0.1}, {}),
+    "track_weights": ([1, 0], {"track": ["meadow", "harbour"], "track_weights": [0, 1]}),
     "reward": ({"time": -1}, {}),
 }
 SHOWN_ELSEWHERE = {"laps", "max_episode_steps", "end_on_contact", "threads"}
