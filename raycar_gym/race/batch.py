@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raycar_gym.support.by_reference import by_reference
 from raycar_gym.support.jit import inline
 from raycar_gym.vehicle.records import ADDITIONS, FACTORS, Physics, Record
 from raycar_gym.world.frenet import Centerlines
@@ -99,6 +100,7 @@ REPORT = np.dtype(
 )
 
 
+@by_reference
 class Batch(NamedTuple):
     physics: Physics
     centerlines: Centerlines

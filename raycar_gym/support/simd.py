@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from raycar_gym.support.jit import inline
 
@@ -60,12 +60,18 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) ->
     return builder.shuffle_vector(first, first, INTS.vector([0] * WIDTH))
 
 
+def _emit_on(
+    context: Any, builder: Any, signature: Any, values: Any, emit: Callable[..., Any], lanes: Lanes
+) -> Any:
+    pairs = zip(values, signature.args, strict=True)
+    return emit(builder, *[_spread(context, builder, *pair, lanes) for pair in pairs])
+
+
 def _lanewise(result: Any, operands: tuple, emit: Callable[..., Any], lanes: Lanes) -> Any:
     """An intrinsic's signature and code, where `emit` is given every operand as `lanes`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *[_spread(context, builder, *pair, lanes) for pair in pairs])
+        return _emit_on(context, builder, signature, values, emit, lanes)
 
     return result(*operands), generate
 
@@ -84,13 +90,15 @@ def _compare(builder: Any, symbol: str, a: Any, b: Any) -> Any:
 def _define(function: Callable[..., Any], emit: Callable[..., Any], result: Any = None) -> None:
     """Make a built-in function of two operands work on lanes."""
 
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        return _lanewise(result or _common(a, b), (a, b), emit, _common(a, b))
+    @type_callable(function)
+    def result_type(_: Any) -> Callable[[Any, Any], Any]:
+        return lambda a, b: (result or _common(a, b)) if Lanes in (type(a), type(b)) else None
 
-    @overload(function, jit_options={"forceinline": True})
-    def choose(a, b):  # type: ignore[no-untyped-def]  # Numba wants this and the lambda alike.
-        return (lambda a, b: apply(a, b)) if Lanes in (type(a), type(b)) else None
+    @lower_builtin(function, Lanes, Lanes)
+    @lower_builtin(function, Lanes, types.Any)
+    @lower_builtin(function, types.Any, Lanes)
+    def apply(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _emit_on(context, builder, signature, values, emit, _common(*signature.args))
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raycar_gym.support.by_reference import by_reference
 from raycar_gym.support.jit import inline
 from raycar_gym.vehicle.car import GRAVITY, CarSettings
 from raycar_gym.vehicle.pacejka import curve_end, peak_friction
@@ -96,6 +97,7 @@ _UNLIMITED = 1e6
 CRUISE_TIME = 0.08  # s in which the plain speed controller closes a gap to its target
 
 
+@by_reference
 class Physics(NamedTuple):
     """All that an integrator works on."""
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from raycar_gym.support.by_reference import by_reference
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.world import loop
 from raycar_gym.world.footprints import Segment
@@ -27,6 +28,7 @@ _POINT = np.dtype(
 )
 
 
+@by_reference
 class Centerlines(NamedTuple):
     """The centrelines of several tracks. In free roam the length is 0 and the points are starts."""
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raycar_gym.support.by_reference import by_reference
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import inline, kernel
 
@@ -58,6 +59,7 @@ _LATTICE = np.dtype(
 )
 
 
+@by_reference
 class Grounds(NamedTuple):
     """The ground of several tracks, for kernels."""
 

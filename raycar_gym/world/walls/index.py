@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raycar_gym.support.by_reference import by_reference
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import inline
@@ -28,6 +29,7 @@ class SegmentIndex(NamedTuple):
     listed: np.ndarray  # int32 rows of `segments`
 
 
+@by_reference
 class Walls(NamedTuple):
     """The indexes of many tracks, end to end, in the form that kernels take."""
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from raycar_gym.support.archives import Arrays
-from raycar_gym.support.jit import allocating_kernel, inline
+from raycar_gym.support.jit import inline, kernel
 from raycar_gym.world.walls.segment_visibility import (
     Regions,
     by_region,
@@ -83,8 +83,16 @@ def _lay_out(
     return region_of, content, Regions(squares, first, overlapping)
 
 
+def _overlaps(points: np.ndarray, start: np.ndarray, columns: int) -> np.ndarray:
+    """(N, 3): a triangle, a unit cell that it touches, and whether it holds the cell's centre."""
+    shape = int(np.ceil(points[:, 1].max() - _PADDING)), int(columns)
+    count = _list_overlaps(points, start, shape, np.empty((0, 3), np.int64))
+    _list_overlaps(points, start, shape, found := np.empty((count, 3), np.int64))
+    return found
+
+
 @inline
-def _touches(points: np.ndarray, corners: np.ndarray, x: float, y: float, half: float) -> bool:
+def _touches(points: np.ndarray, corners: tuple, x: float, y: float, half: float) -> bool:
     a, b, c = corners
     return (
         reaches_left(points, a, b, x, y, half)
@@ -93,27 +101,26 @@ def _touches(points: np.ndarray, corners: np.ndarray, x: float, y: float, half: 
     )
 
 
-@allocating_kernel
-def _overlaps(points: np.ndarray, start: np.ndarray, columns: int) -> np.ndarray:
-    """(N, 3): a triangle, a unit cell that it touches, and whether it holds the cell's centre."""
-    found, count = np.empty((0, 3), np.int64), 0
-    rows = int(np.ceil(points[:, 1].max() - _PADDING))
-    for filling in (False, True):
-        found, count = np.empty((count, 3), np.int64), 0
-        for triangle in range(len(start) // 3):
-            corners = start[3 * triangle : 3 * triangle + 3]
-            (ax, ay), (bx, by), (cx, cy) = (
-                points[corners[0]],
-                points[corners[1]],
-                points[corners[2]],
-            )
-            left, right = int(min(ax, bx, cx) - _PADDING), int(max(ax, bx, cx) + _PADDING)
-            bottom, top = int(min(ay, by, cy) - _PADDING), int(max(ay, by, cy) + _PADDING)
-            for row in range(bottom, min(top + 1, rows)):
-                for column in range(left, min(right + 1, columns)):
-                    if _touches(points, corners, column + 0.5, row + 0.5, 0.5 + _PADDING):
-                        if filling:
-                            centred = _touches(points, corners, column + 0.5, row + 0.5, 1e-9)
-                            found[count] = triangle, row * columns + column, int(centred)
-                        count += 1
-    return found
+@inline
+def _cells_along(points: np.ndarray, corners: tuple, axis: int, cells: int) -> range:
+    a, b, c = points[corners[0], axis], points[corners[1], axis], points[corners[2], axis]
+    return range(int(min(a, b, c) - _PADDING), min(int(max(a, b, c) + _PADDING) + 1, cells))
+
+
+@kernel
+def _list_overlaps(
+    points: np.ndarray, start: np.ndarray, shape: tuple[int, int], found: np.ndarray
+) -> int:
+    """Count the `_overlaps`, and write as many as `found` has room for."""
+    (rows, columns), count = shape, 0
+    for triangle in range(len(start) // 3):
+        first = 3 * triangle
+        corners = np.int64(start[first]), np.int64(start[first + 1]), np.int64(start[first + 2])
+        for row in _cells_along(points, corners, 1, rows):
+            for column in _cells_along(points, corners, 0, columns):
+                if _touches(points, corners, column + 0.5, row + 0.5, 0.5 + _PADDING):
+                    if count < len(found):
+                        found[count, 0], found[count, 1] = triangle, row * columns + column
+                        found[count, 2] = _touches(points, corners, column + 0.5, row + 0.5, 1e-9)
+                    count += 1
+    return count

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raycar_gym.support.jit import allocating_kernel, inline
+from raycar_gym.support.by_reference import by_reference
+from raycar_gym.support.jit import inline, kernel
 from raycar_gym.world.walls.triangulation import Triangulation
 
 _GRAZE = 1e-4  # m: a shaft that misses by less may still get through in a float32 ray caster
 _DEEPEST = 4096  # triangles in a row
 
 
+@by_reference
 class Regions(NamedTuple):
     """Squares that cover the free space. The last has no square: it is all beyond the frame."""
 
@@ -23,6 +25,7 @@ class Regions(NamedTuple):
     overlapping: np.ndarray  # the regions that share a point with each free triangle
 
 
+@by_reference
 class _Traversal(NamedTuple):
     last_seen: np.ndarray  # (R,) the last segment found to be seen from each region
     seeing: np.ndarray  # regions, as shafts reach them
@@ -51,10 +54,10 @@ def _pivot(points: np.ndarray, grazed: np.ndarray, corner: int, facing: int, sid
 
     The shaft is passing between `corner`, on its left (side 1) or right (-1), and `facing`.
     """
-    pivot = facing
+    pivot = np.int64(facing)
     for other in grazed:
         x, y = points[other, 0], points[other, 1]
-        is_behind = side * leftness(points, facing, corner, x, y) > 0
+        is_behind = side * leftness(points, np.int64(facing), corner, x, y) > 0
         if is_behind and side * leftness(points, pivot, corner, x, y) > 0:
             pivot = other
     return pivot
@@ -68,15 +71,22 @@ def _mark(traversal: _Traversal, region: int, segment: int) -> None:
 
 
 @inline
+def _push(stack: np.ndarray, row: int, entry: int, left: tuple, right: tuple) -> None:
+    """A shaft: the edge it enters by, then each side's bound and the corners it has grazed."""
+    stack[row, 0] = entry
+    for k in range(3):
+        stack[row, 1 + k], stack[row, 4 + k] = left[k], right[k]
+
+
+@inline
 def _trace_shafts(
     mesh: Triangulation, regions: Regions, face: int, traversal: _Traversal, effort: int
 ) -> bool:
     """Mark the regions that see one of `mesh.faces`. False if `effort` ran out first."""
     points, start, stack, grazed = mesh.points, mesh.start, traversal.stack, traversal.grazed
     segment, source = mesh.faces[face]
-    left, right = start[source], start[source - source % 3 + (source + 1) % 3]
-    # A shaft: the edge it enters by, then for each side its bound and the corners it has grazed.
-    stack[0] = source, right, left, 1, left, right, 1
+    left, right = np.int64(start[source]), np.int64(start[source - source % 3 + (source + 1) % 3])
+    _push(stack, 0, source, (right, left, 1), (left, right, 1))
     waiting = 1
     while waiting:
         waiting -= 1
@@ -99,7 +109,7 @@ def _trace_shafts(
                     _mark(traversal, region, segment)
 
         right_exit, left_exit = 3 * triangle + (entry + 1) % 3, 3 * triangle + (entry + 2) % 3
-        apex = start[left_exit]
+        apex = np.int64(start[left_exit])
         x, y = points[apex, 0], points[apex, 1]
         if not mesh.opaque[right_exit] and reaches_left(
             points, right_tail, right_tip, x, y, _GRAZE
@@ -108,19 +118,20 @@ def _trace_shafts(
             if leftness(points, left_tail, left_tip, x, y) < 0:
                 tail = _pivot(points, grazed[1, :rights], apex, start[right_exit], 1)
                 tip, count = apex, lefts + 1
-            stack[waiting] = mesh.twin[right_exit], tail, tip, count, right_tail, right_tip, rights
+            right_side = right_tail, right_tip, rights
+            _push(stack, waiting, mesh.twin[right_exit], (tail, tip, count), right_side)
             waiting += 1
         if not mesh.opaque[left_exit] and reaches_left(points, left_tip, left_tail, x, y, _GRAZE):
             tail, tip, count = right_tail, right_tip, rights
             if leftness(points, right_tail, right_tip, x, y) > 0:
                 tail = _pivot(points, grazed[0, :lefts], apex, start[entry], -1)
                 tip, count = apex, rights + 1
-            stack[waiting] = mesh.twin[left_exit], left_tail, left_tip, lefts, tail, tip, count
+            left_side = left_tail, left_tip, lefts
+            _push(stack, waiting, mesh.twin[left_exit], left_side, (tail, tip, count))
             waiting += 1
     return True
 
 
-@allocating_kernel
 def visible_segments(mesh: Triangulation, regions: Regions, effort: int, limit: int) -> tuple:
     """The regions that see each segment in turn, and where each segment's run of them ends.
 
@@ -135,32 +146,40 @@ def visible_segments(mesh: Triangulation, regions: Regions, effort: int, limit: 
         np.empty((_DEEPEST, 7), np.int64),
         np.empty((2, _DEEPEST), np.int64),
     )
-    ends, face = np.empty(segments, np.int64), 0
-    for segment in range(segments):
+    ends = np.empty(segments, np.int64)
+    ends = ends[: _follow_segments(mesh, regions, traversal, effort, limit, ends)]
+    total = traversal.total[0]
+    return traversal.seeing[: total if total <= limit else 0], ends
+
+
+@kernel
+def _follow_segments(
+    mesh: Triangulation,
+    regions: Regions,
+    traversal: _Traversal,
+    effort: int,
+    limit: int,
+    ends: np.ndarray,
+) -> int:
+    """Fill `traversal.seeing` and `ends`. Returns how many segments it got through."""
+    face = 0
+    for segment in range(len(ends)):
         followed = not mesh.stray[segment]
         while face < len(mesh.faces) and mesh.faces[face, 0] == segment:
             followed = followed and _trace_shafts(mesh, regions, face, traversal, effort)
             face += 1
-        for region in range(0 if followed else count):
+        for region in range(0 if followed else len(regions.squares)):
             _mark(traversal, region, segment)
         ends[segment] = traversal.total[0]
         if traversal.total[0] > limit:
-            return traversal.seeing[:0], ends[: segment + 1]
-    return traversal.seeing[: traversal.total[0]], ends
+            return segment + 1
+    return len(ends)
 
 
-@allocating_kernel
 def by_region(seeing: np.ndarray, ends: np.ndarray, regions: int) -> tuple:
     """Turn `visible_segments` about: where each region's list of segments starts, and the lists."""
-    first = np.zeros(regions + 1, np.int32)
-    for region in seeing:
-        first[region + 1] += 1
-    for region in range(regions):
-        first[region + 1] += first[region]
-    listed, filled, segment = np.empty(len(seeing), np.int32), first.copy(), 0
-    for k, region in enumerate(seeing):
-        while k >= ends[segment]:
-            segment += 1
-        listed[filled[region]] = segment
-        filled[region] += 1
-    return first, listed
+    from scipy.sparse import csr_array
+
+    pairs = np.ones(len(seeing), bool), seeing, np.append(0, ends).astype(np.int32)
+    columns = csr_array(pairs, (len(ends), regions)).tocsc()
+    return columns.indptr.astype(np.int32), columns.indices.astype(np.int32)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raycar_gym.support.jit import allocating_kernel
+from raycar_gym.support.jit import kernel
 
 _VERTEX_PLACES = (0.0, -0.45, 0.45)  # along a gate, whose ends are at -1 and 1
 _LONGEST_RUN = 600  # points under one segment; keeps the search linear in the ring's length
@@ -72,7 +72,7 @@ def ring_segments(rings: list[np.ndarray]) -> np.ndarray:
     return segments[(segments[:, :2] != segments[:, 2:]).any(axis=1)]
 
 
-@allocating_kernel
+@kernel
 def _link_cheapest(
     path: np.ndarray,
     gates: np.ndarray,
@@ -82,7 +82,7 @@ def _link_cheapest(
     previous: np.ndarray,
 ) -> None:
     """For each of the (N, K, 2) `places`, find the place before it on the cheapest chain."""
-    count, choices = places.shape[:2]
+    count, choices, _ = places.shape
     cost[0] = 0.0
     for start in range((count - 1) * choices):
         if cost[start] == np.inf:
