@@ -25,12 +25,11 @@ class Keyboard(Driver):
         self._held = held
 
     def start(self, seats: "Seats") -> None:
-        self._car, self._speed_column = seats.car, seats.layout.motion.start
+        self._seats = seats
 
     def act(self, observations: Any) -> np.ndarray:
-        car = self._car
-        vectors = observations["vector"] if isinstance(observations, dict) else observations
-        speeds = car.top_speed * vectors[:, self._speed_column]
+        car, layout = self._seats.car, self._seats.layout
+        speeds = car.top_speed * self._seats.flatten(observations)[:, layout.motion.start]
         lock = np.arctan2(car.wheelbase * car.friction * GRAVITY, speeds**2) / car.max_steer
         steer = (self._is_down("left", "a") - self._is_down("right", "d")) * np.minimum(lock, 1)
         pedal = -_BRAKE if self._is_down("down", "s") else _PEDAL * self._is_down("up", "w")

@@ -77,10 +77,11 @@ class RaceAdapter:
         """(B,) what each pixel of a depth row shows: 0 nothing, 1 ground, 2 wall, 3 + k body k."""
         self._check_index(index, self.seats.count)
         row = self.race.observer.scanner
+        if not self.settings.beams:
+            raise InputError("With beams=0 there is no scan, and so no ids.")
         if not isinstance(row, DepthRow):
             raise InputError(f"Only backend='depth_row' has ids, not {self.settings.backend!r}.")
-        world, car = divmod(index, self.race.players)
-        row.scan(self.race.observer.views_in(world)[[car]])
+        row.scan(self.race.observer.look(index)[0])
         return row.ids[0]
 
     def get_state(self) -> State:
@@ -129,11 +130,14 @@ class RaceAdapter:
         self.race.close()
 
     def _observation_space(self) -> spaces.Space[Any]:
-        layout = self.race.observer.layout
+        pictures = copy.deepcopy(self.race.car_cameras.spaces())
+        if si_parts := self.race.observer.si_parts:
+            return spaces.Dict({**si_parts.spaces(), **pictures})
+        layout = self.seats.layout
         low = np.full(layout.size, -1, np.float32)
-        low[layout.scan] = 0
-        vector, pictures = spaces.Box(low, np.ones_like(low)), self.race.car_cameras.spaces()
-        return spaces.Dict({"vector": vector, **copy.deepcopy(pictures)}) if pictures else vector
+        low[layout.scan] = low[layout.past_scans] = 0
+        vector = spaces.Box(low, np.ones_like(low))
+        return spaces.Dict({"vector": vector, **pictures}) if pictures else vector
 
     def _outcome(self, reports: np.ndarray, row: int) -> tuple[float, bool, bool, dict[str, Any]]:
         """One car's reward, terminated, truncated and info, as plain Python values."""

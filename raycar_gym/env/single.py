@@ -28,6 +28,7 @@ class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
     One flat float32 array: the scan from right to left as range / `max_range`; forward speed,
     sideways speed, yaw rate and steering angle; the last action; and whatever `observe` adds.
     `seats.layout` says where each lies. With `cameras` it is the "vector" entry of a dict.
+    `observation="dict"` gives the parts by name and in SI units: see docs/observations.md.
 
     ## Rewards
     A metre of progress along the centreline earns 1 and a collision costs 10. The option `reward`

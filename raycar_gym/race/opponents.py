@@ -45,7 +45,7 @@ class OpponentCars:
         if starting.any():
             self.driver.reset(starting.repeat(self.observer.per_world))
         count = len(actions) * self.observer.per_world
-        chosen = actions_of(self.driver, self.observer.observe(), count)
+        chosen = actions_of(self.driver, self.observer.present(self.observer.observe()), count)
         actions[:, self._cars] = chosen.reshape(len(actions), -1, 2)
 
 

@@ -14,14 +14,14 @@ from raycar_gym.race.batch_builder import build_batch
 from raycar_gym.race.configuration import Changes, Configurations
 from raycar_gym.race.drivers_by_car import DriversByCar
 from raycar_gym.race.observation.car_cameras import CarCameras
-from raycar_gym.race.observation.observer import Observer
+from raycar_gym.race.observation.observer import Observations, Observer
 from raycar_gym.race.opponents import Opponent, OpponentCars
 from raycar_gym.race.referee import judge
 from raycar_gym.race.reset.episode_start import start_as_requested
 from raycar_gym.race.reset.reset_options import read_reset_options
 from raycar_gym.race.reset.scenario_options import read_scenarios
 from raycar_gym.race.reset.scenario_search import start_with_scenarios
-from raycar_gym.race.saved_state import State, check_fit
+from raycar_gym.race.saved_state import PAST, State, check_fit, with_pasts_for
 from raycar_gym.race.settings import RaceSettings
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import bind, kernel
@@ -33,7 +33,6 @@ from raycar_gym.world.bodies import Scene
 from raycar_gym.world.loading import load_tracks
 from raycar_gym.world.signature import signature
 
-Observations = np.ndarray | dict[str, np.ndarray]  # a dict if there are cameras
 Lineup = Sequence[tuple[Opponent, int]]  # each opponent, and how many cars of a world it drives
 
 
@@ -66,7 +65,7 @@ class Race:
             holds_speed = observer.seats.settings.action == "speed"
             batch.physics.cars["holds_speed"][tuple(observer.rows.T)] = holds_speed
 
-        self.configurations = Configurations(settings, batch, self.tracks, self._prepare_opponents)
+        self.configurations = Configurations(settings, batch, self.tracks, self._prepare)
         self._follow_configurations()
 
         self._actions = np.zeros((worlds, self.cars, 2), np.float32)
@@ -208,7 +207,9 @@ class Race:
         self.configurations.check(changes)()
         return self._follow_configurations()
 
-    def _prepare_opponents(self, settings: RaceSettings) -> None:
+    def _prepare(self, settings: RaceSettings) -> None:
+        if self.observer.si_parts:
+            self.observer.si_parts.check_covers(settings)
         live = self.batch.physics.model_index, self.configurations.settings
         for opponent, (unstarted, _) in zip(self._opponents, self._lineup, strict=True):
             driver = opponent.driver
@@ -229,10 +230,12 @@ class Race:
 
     def _with_pictures(self, vectors: np.ndarray, chosen: np.ndarray | None = None) -> Observations:
         """The whole observations of all the rows, or those `chosen`, given their flat part."""
+        parts = self.observer.present(vectors, chosen)
         if not self.car_cameras.cameras:
-            return vectors
+            return parts
         rows = self.observer.rows if chosen is None else self.observer.rows[chosen]
-        return {"vector": vectors, **self.car_cameras.render(rows)}
+        named = parts if isinstance(parts, dict) else {"vector": parts}
+        return named | self.car_cameras.render(rows)
 
     def _observers(self) -> list[Observer]:
         return [self.observer, *(opponent.observer for opponent in self._opponents)]
@@ -247,6 +250,7 @@ class Race:
         return State(arrays, lengths.copy(), self._signatures.copy(), dict(changes))
 
     def _restore(self, state: State) -> None:
+        state = with_pasts_for(self._live_arrays(), state)
         check_fit(state, self._live_arrays(), self.batch.centerlines, self._signatures)
         take_up_configurations = self.configurations.check(state.configurations)
         for name, array in self._live_arrays().items():
@@ -271,6 +275,11 @@ class Race:
             },
             **{name: getattr(batch, name) for name in ("worlds", "racers", "reports", "looks")},
             **{name: rows.reshape(self.worlds, -1) for name, rows in per_row.items()},
+            **{
+                f"{PAST}{name}_{k}": rings
+                for k, observer in enumerate(self._observers())
+                for name, rings in observer.rings.items()
+            },
         }
 
     def _check_open(self) -> None:

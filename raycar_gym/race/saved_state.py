@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from raycar_gym.world.signature import TOLERANCE
 
 FORMAT = 2
 MAX_BYTES = 1024 * MEGABYTE
+PAST = "past_"  # begins the names of the arrays in which sensors keep earlier steps
 _PLACE_TOLERANCE = 0.005  # m
 _OTHER_TRACKS = "This state is from an env with other tracks: their lines, walls or ground differ."
 
@@ -90,6 +91,15 @@ def check_fit(
     rows = state.arrays["model_index"], state.arrays["worlds"]["next_configuration"]
     if not np.isin(rows, [0, *state.configurations]).all():
         raise InputError("This state is damaged: it names a configuration that it does not hold.")
+
+
+def with_pasts_for(live: Mapping[str, np.ndarray], state: State) -> State:
+    """A state fits an env with other sensors too. A past that it lacks is zeros: an empty one."""
+    arrays = {name: saved for name, saved in state.arrays.items() if not name.startswith(PAST)}
+    for name in filter(lambda name: name.startswith(PAST), live):
+        saved, shape = state.arrays.get(name, np.empty(0)), live[name].shape[1:]
+        arrays[name] = saved if saved.shape[1:] == shape else np.zeros((1, *shape))
+    return replace(state, arrays=arrays)
 
 
 def _check_tracks(state: State, signatures: np.ndarray) -> None:

@@ -20,6 +20,7 @@ from raycar_gym.vehicle.stability import check_step
 
 MAX_CARS = 16
 MAX_OBSTACLES = 256
+MAX_HISTORY = 64
 _COARSEST_PHYSICS_HZ = 100
 
 
@@ -58,12 +59,40 @@ class EndSettings(Settings):
     finished: bool = False  # the last lap terminates the episode, and does not truncate it
 
 
+class OdometrySettings(Settings):
+    """The option `odometry`: errors in the speed and the yaw rate that a car observes.
+
+    A noise is a standard deviation at each step. A bias is drawn for each episode, within ± this.
+    """
+
+    speed_noise: float = Field(0.0, ge=0)  # m/s
+    speed_bias: float = Field(0.0, ge=0, lt=1)  # a share of the speed, as from a wrong wheel size
+    yaw_rate_noise: float = Field(0.0, ge=0)  # rad/s
+    yaw_rate_bias: float = Field(0.0, ge=0)  # rad/s
+
+
+class HistorySettings(Settings):
+    """The option `history`: how many earlier ones are observed too. A number is short for both."""
+
+    scans: int = Field(0, ge=0, le=MAX_HISTORY)
+    actions: int = Field(0, ge=0, le=MAX_HISTORY)
+
+
 class SeatSettings(ScanSettings):
     """What the driver of a car senses, and what its actions mean."""
 
     action: Literal["throttle", "speed"] = "throttle"
     observe: tuple[Literal["imu", "wheels", "track", "visible"], ...] = ()
     sight: CarSight = CarSight()
+    motion: Literal["full", "odometry"] = "full"  # odometry is the speed and the yaw rate alone
+    odometry: OdometrySettings = OdometrySettings()
+    history: HistorySettings = HistorySettings()
+    observation: Literal["flat", "dict"] = "flat"
+
+    @field_validator("history", mode="before")
+    @classmethod
+    def _one_length(cls, value: object) -> object:
+        return {"scans": value, "actions": value} if isinstance(value, Integral) else value
 
     @field_validator("observe", mode="before")
     @classmethod

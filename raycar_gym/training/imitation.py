@@ -60,9 +60,9 @@ class Imitator(PpoLearner):
         super().set_state(arrays)
 
     def _after_step(self, inputs: np.ndarray) -> None:
-        observations, scan = self._road_observer.observe(), self.train_env.seats.layout.scan
-        shown = inputs.copy()
-        shown[:, scan] = np.minimum(inputs, self.train_env.normalisation(observations))[:, scan]
+        observations, layout = self._road_observer.observe(), self.train_env.seats.layout
+        shown, scan, scans = inputs.copy(), layout.scan, slice(layout.past_scans.stop)
+        shown[:, scans] = np.minimum(inputs, self.train_env.normalisation(observations))[:, scans]
         row = self.steps // self.recipe.cars % len(self._inputs)
         self._inputs[row] = torch.from_numpy(inputs)
         self._actions[row] = self._teacher(torch.from_numpy(shown)).clamp(-_FULLEST, _FULLEST)

@@ -6,15 +6,16 @@ get the same gradients. That equals training on every step and its mirror image,
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import torch
 
 if TYPE_CHECKING:
-    from raycar_gym.race.observation.seats import Layout
+    from raycar_gym.race.observation.layout import Layout
 
-_MOTION_SIGNS = (1.0, -1.0, -1.0, -1.0)  # forward speed, sideways speed, yaw rate, steering angle
+_MOTION_SIGNS = {"speed": 1.0, "sideways_speed": -1.0, "yaw_rate": -1.0, "steering": -1.0}
 _ACTION_SIGNS = (-1.0, 1.0)
 
 
@@ -43,8 +44,11 @@ SPREAD = Reflection.in_place([1.0, 1.0])
 
 
 def observation_reflection(layout: "Layout") -> Reflection:
-    scan = Reflection.reversal(len(layout.scan_angles))
-    return scan.beside(Reflection.in_place(_MOTION_SIGNS)).beside(ACTION)
+    beams = len(layout.scan_angles)
+    scans = [Reflection.reversal(beams) for _ in range(0, layout.past_scans.stop, max(beams, 1))]
+    motion = Reflection.in_place([_MOTION_SIGNS[name] for name in layout.motion_names])
+    actions = [ACTION for _ in range(layout.action.start, layout.past_actions.stop, 2)]
+    return reduce(Reflection.beside, [*scans, motion, *actions])
 
 
 def tie_network(layers: Sequence[torch.nn.Linear], inputs: Reflection, outputs: Reflection) -> None:

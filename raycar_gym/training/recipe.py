@@ -121,11 +121,15 @@ class Recipe(Settings):
             raise InputError(f"[{unused}] has no effect when algorithm = {self.algorithm!r}.")
         if self.imitation and not (self.start_from and self.algorithm == "ppo"):
             raise InputError("imitation needs a PPO agent to imitate, as start_from.")
+        if self.imitation and self.env.get("beams") == 0:
+            raise InputError("imitation works through the scan, so it cannot use beams = 0.")
         if self.imitation and (backend := self.env.get("backend", "sweep")) != "sweep":
             raise InputError(
                 f"imitation cannot use {backend}, which the recipe or its start_from asks for. "
                 f'Write env.backend = "sweep" and drive_with.backend = "{backend}".'
             )
+        if any(env.get("observation", "flat") != "flat" for env in (self.env, self.evaluation.env)):
+            raise InputError("Agents learn from the flat observation: leave out env.observation.")
         if self.mirror and any(width % 2 for width in self.hidden):
             raise InputError(f"With mirror, hidden widths must be even, not {list(self.hidden)}.")
         if self.mirror and self.env.get("observe"):

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from raycar_gym.drivers.trained.agent import Agent, load_agent
 from raycar_gym.drivers.trained.agent_needs import Needs
-from raycar_gym.race.observation.seats import Layout, Seats
+from raycar_gym.race.observation.layout import Layout
+from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.errors import InputError, require
 from raycar_gym.support.files import PathLike
 from raycar_gym.training.evaluator import Evaluator
@@ -72,7 +73,7 @@ class Run:
                 continue
             with ExitStack() as stack:
                 learner = self._open_learner(stack, recipe, first_step)
-                needs = Needs.of(learner.train_env.seats, recipe.env)
+                needs = Needs.of(learner.train_env.seats, learner.train_env.options)
                 evaluator = stack.enter_context(closing(Evaluator(recipe, needs.env_options)))
                 needs = _driving_with(recipe.drive_with, needs, learner.train_env.seats)
                 while self.steps < last_step:

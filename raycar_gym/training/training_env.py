@@ -19,6 +19,7 @@ class TrainingEnv(VecEnvWrapper):
     def __init__(self, recipe: Recipe) -> None:
         options = recipe.env | {"track": training_tracks(recipe)}
         envs = raycar_gym.make_sb3_vec(recipe.env_id, recipe.cars, **options)
+        self.options = envs.get_attr("spec", 0)[0].kwargs  # the id's preset too
         self.seats = envs.get_attr("seats", 0)[0]
         self.normalisation = Normalisation.for_layout(self.seats.layout)
         self.race: Race = envs.get_attr("race", 0)[0]

@@ -44,7 +44,7 @@ def capture(race: Race, row: int, aim: float = math.nan) -> CarSnapshot:
         ends=_beam_ends(view, angles, ranges, track, race.settings.sees_tilt),
         ranges=ranges,
         hits=ranges < 0.9999 * race.settings.max_range,
-        chosen=int(np.abs(angles - aim).argmin()) if math.isfinite(aim) else None,
+        chosen=int(np.abs(angles - aim).argmin()) if math.isfinite(aim) and len(angles) else None,
     )
 
 

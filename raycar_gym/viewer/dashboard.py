@@ -27,7 +27,8 @@ def draw_dashboard(
     scale = _scale(picture)
     _draw_readings(picture, readings(snapshot, cars, laps), scale)
     _draw_map(picture, snapshot, scale)
-    _draw_depth_row(picture, snapshot, scale)
+    if len(snapshot.ranges):
+        _draw_depth_row(picture, snapshot, scale)
 
 
 def draw_caption(picture: Image.Image, caption: str) -> None:

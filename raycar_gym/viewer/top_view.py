@@ -34,7 +34,8 @@ def draw_top_view(snapshot: CarSnapshot, size: tuple[int, int]) -> Image.Image:
     beyond = palette.GRASS if rings and rings[0][1] else palette.ROAD
     canvas = Canvas(size, own["position"][:2], min(size) / (SPAN * length), beyond)
     _draw_track(canvas, snapshot.track, length)
-    _draw_beams(canvas, snapshot, length)
+    if len(snapshot.ranges):
+        _draw_beams(canvas, snapshot, length)
     for index, body in enumerate(snapshot.bodies):
         if body["shape"] == CAR or index == snapshot.car:
             _draw_car(canvas, body, palette.car_colour(index))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from raycar_gym import Track
+from raycar_gym.race.settings import OdometrySettings
 from raycar_gym.sensors.scans.settings import BACKENDS
 from tests.driving import ring, shaped, wandering
 
@@ -27,6 +28,14 @@ CHOICES = {
     "configure": [False, True],
     "action": ["throttle", "speed"],
     "observe": [(), ("imu", "wheels", "track", "visible")],
+    "beams": [24, 0],
+    "observation": ["flat", "dict"],
+    "history": [0, 2],
+    "motion": ["full", "odometry"],
+    "odometry": [OdometrySettings(), OdometrySettings(speed_noise=0.1, yaw_rate_bias=0.02)],
+    "scan_delay": [0, (0.01, 0.06)],
+    "scan_hz": [None, 10],
+    "scan_dropout_width": [0, 0.3],
 }
 
 
@@ -52,17 +61,18 @@ def test_options_work_together(case):
         {"stuck": 0.4, "wrong_way": 1, "finished": True} if case["end_when"] else {}
     )
     is_configured = options.pop("configure")
-    envs = gym.make_vec("RayCar-v0", 2, start_speed=1, beams=24, **options)
+    envs = gym.make_vec("RayCar-v0", 2, start_speed=1, scan_dropout=0.05, **options)
     envs.reset(seed=0)
     if is_configured:
         weights = [1, 3] if case["track"] == "both" else [1]
-        envs.configure(car={"mass": 3.5}, reward={"time": -1}, track_weights=weights, envs=[1])
+        envs.configure(car={"mass": 3.2}, reward={"time": -1}, track_weights=weights, envs=[1])
     furthest, ends = 0.0, 0
     for actions in np.abs(wandering(20, 2)) * np.float32([0.3, 1]):
         observations, rewards, terminated, truncated, infos = envs.step(actions)
         assert observations in envs.observation_space and np.isfinite(rewards).all()
-        ranges = 30 * (observations["vector"] if cameras else observations)[:, :24]
-        assert (ranges.min(axis=1) < 3).all() and (ranges.max(axis=1) > 1).all()
+        if case["beams"]:
+            ranges = 30 * envs.seats.flatten(observations)[:, :24]
+            assert (ranges.min(axis=1) < 3).all() and (ranges.max(axis=1) > 1).all()
         done = terminated | truncated
         if case["autoreset_mode"] == "disabled" and done.any():
             envs.reset(options={"reset_mask": done})

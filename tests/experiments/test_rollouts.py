@@ -27,11 +27,17 @@ def test_episodes_do_not_depend_on_the_batch(driver):
 
 @pytest.mark.parametrize(
     "options",
-    [{"physics": "numba", "randomize": True}, {"physics": "bullet"}, {"env_id": "RayCarCamera-v0"}],
+    [
+        {"physics": "numba", "randomize": True},
+        {"physics": "bullet"},
+        {"env_id": "RayCarCamera-v0"},
+        {"observation": "dict", "history": 2, "scan_delay": [0, 0.1], "backend": "sweep"},
+        {"env_id": "RayCarCamera-v0", "beams": 0, "driver": "pure-pursuit"},
+    ],
     ids=str,
 )
 def test_minari_loads_a_recording_and_its_actions_replay_it(tmp_path, monkeypatch, options):
-    result = rollout(episodes=4, seed=3, record=tmp_path / "laps-v0", **SHORT, **options)
+    result = rollout(episodes=4, seed=3, record=tmp_path / "laps-v0", **SHORT | options)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     dataset = minari.load_dataset("laps-v0")
     assert (dataset.total_episodes, dataset.total_steps) == (4, result.episodes["steps"].sum())

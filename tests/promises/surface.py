@@ -25,6 +25,7 @@ ATTRIBUTES = (  # of `env.unwrapped`, which no class lists
     *(f"rendering.{name}" for name in ("view", "aims", "caption")),
     *(f"seats.{name}" for name in ("car", "count", "control_period", "poses", "tracks")),
     *(f"seats.layout.{name}" for name in ("scan", "motion", "action", "extras", "scan_angles")),
+    *("seats.flatten", "seats.layout.past_scans", "seats.layout.past_actions"),
     *(f"track.{name}" for name in ("name", "centerline", "widths", "start_poses")),
     *(f"track.grid.{name}" for name in ("occupied", "unknown", "resolution", "origin")),
 )

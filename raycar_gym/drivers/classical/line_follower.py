@@ -36,6 +36,8 @@ class PlannedLines(NamedTuple):
 class LineFollower(RuleDriver):
     """A driver that reads the map and its true pose, which no real car's sensors give."""
 
+    needs_scan = False
+
     def start(self, seats: Seats) -> None:
         super().start(seats)
         self._seats = seats

@@ -15,6 +15,7 @@ from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED
 from raycar_gym.vehicle.car import GRAVITY
 
 _SPEED_RESPONSE = 0.08  # s in which the pedal means to reach a speed
+_UNOBSERVED = -1
 
 
 class CarSpec(NamedTuple):
@@ -29,7 +30,10 @@ class CarSpec(NamedTuple):
     period: float  # s between actions
     max_range: float  # m
     scan: int  # where the scan starts in an observation
-    motion: int  # where the car's own motion starts
+    speed: int  # the columns of the car's own motion
+    sideways_speed: int  # or _UNOBSERVED
+    yaw_rate: int
+    steering: int  # the steering command's, if the angle is not observed
     commands_speed: bool  # whether the second action is a speed, and not a throttle
 
 
@@ -44,9 +48,13 @@ class RuleDriver(Driver):
     """A driver whose rule is a kernel. It works in either action mode, and with any car."""
 
     aims: np.ndarray
+    needs_scan = True
 
     def start(self, seats: Seats) -> None:
         car, layout = seats.car, seats.layout
+        if self.needs_scan and not len(layout.scan_angles):
+            raise InputError(f"{self.name} drives by its scan, so it cannot drive with beams=0.")
+        columns = {name: part.start for name, part in layout.parts.items()}
         figures = (
             car.length,
             car.width / 2,
@@ -63,20 +71,21 @@ class RuleDriver(Driver):
             [
                 *map(float, figures),
                 layout.scan.start,
-                layout.motion.start,
+                columns["speed"],
+                columns.get("sideways_speed", _UNOBSERVED),
+                columns["yaw_rate"],
+                columns.get("steering", columns["action"]),
                 seats.settings.action == "speed",
             ]
         )
         self._angles = np.array(layout.scan_angles, np.float64)
-        self._size = layout.size
+        self._size, self._flatten = layout.size, seats.flatten
         self.aims = np.full(seats.count, np.nan)
 
     def act(self, observations: Any) -> np.ndarray:
         if not hasattr(self, "_spec"):
             raise InputError(f"Call start(env.unwrapped.seats) before {self.name} acts.")
-        if isinstance(observations, dict):
-            observations = observations["vector"]
-        rows = np.ascontiguousarray(observations, np.float32)
+        rows = np.ascontiguousarray(self._flatten(observations), np.float32)
         if rows.ndim != 2 or rows.shape[1] != self._size:
             raise InputError(
                 f"{self.name} needs observations shaped (cars, {self._size}), not {rows.shape}."
@@ -92,12 +101,12 @@ class RuleDriver(Driver):
 
 @inline
 def read_motion(spec: CarSpec, observation: np.ndarray) -> Motion:
-    first = spec.motion
+    sideways = 0.0 if spec.sideways_speed == _UNOBSERVED else observation[spec.sideways_speed]
     return Motion(
-        observation[first] * spec.top_speed,
-        observation[first + 1] * spec.top_speed,
-        observation[first + 2] * SPIN_SCALE,
-        observation[first + 3] * spec.max_steer,
+        observation[spec.speed] * spec.top_speed,
+        sideways * spec.top_speed,
+        observation[spec.yaw_rate] * SPIN_SCALE,
+        observation[spec.steering] * spec.max_steer,
     )
 
 

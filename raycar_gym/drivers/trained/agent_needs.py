@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 # Recorded even where the recipe leaves them out, so that an agent outlives a change of defaults.
 _ALWAYS = ("backend", "beams", "fov", "max_range", "spacing", "action", "control_hz")
 _IF_GIVEN = ("car", "mount", "depth", "observe", "sight")
+_IF_UNUSUAL = ("motion", "history", "observation")  # an agent that names none has the defaults
 _ANGLE_TOLERANCE = 1e-4  # rad
 
-SEAT_OPTIONS = _ALWAYS + _IF_GIVEN
+SEAT_OPTIONS = _ALWAYS + _IF_GIVEN + _IF_UNUSUAL
 
 
 class Needs(Settings):
@@ -39,7 +40,8 @@ class Needs(Settings):
         """What an env that was made with `options` offers."""
         return cls(
             env_options={name: getattr(seats.settings, name) for name in _ALWAYS}
-            | {name: options[name] for name in _IF_GIVEN if name in options},
+            | {name: options[name] for name in _IF_GIVEN if name in options}
+            | seats.settings.model_dump(include=set(_IF_UNUSUAL), exclude_defaults=True),
             size=seats.layout.size,
             scan_angles=seats.layout.scan_angles.tolist(),
             max_range=seats.layout.max_range,
@@ -54,7 +56,10 @@ class Needs(Settings):
         offered = self.of(seats, {})
         differences = [] if self._same_beams(offered) else [self._beam_difference(offered)]
         differences += self._differences(offered, "size", "max_range", "action", "control_period")
-        remedies = [f"{key}={value!r}" for key, value in self.env_options.items()]
+        needed, given = self._parts(), seats.settings.model_dump(include={*_IF_UNUSUAL, "observe"})
+        unmet = {key: value for key, value in needed.items() if value != given[key]}
+        differences += [f"{key} {value!r}, not {given[key]!r}" for key, value in unmet.items()]
+        remedies = [f"{key}={value!r}" for key, value in (self.env_options | unmet).items()]
         if of_car := self._differences(offered, "top_speed", "max_steer"):
             differences.append(f"a car with {' and '.join(of_car)}")
             if "car" not in self.env_options:
@@ -64,6 +69,14 @@ class Needs(Settings):
                 f"{name} was trained on another observation. It needs {'; '.join(differences)}. "
                 f"Make the env with {', '.join(remedies)}."
             )
+
+    def _parts(self) -> dict[str, Any]:
+        """The options that say which parts the observation has, each in its full form."""
+        from raycar_gym.race.settings import SeatSettings  # here, so that agents load without Numba
+
+        names = {*_IF_UNUSUAL, "observe"}
+        asked = {name: value for name, value in self.env_options.items() if name in names}
+        return SeatSettings(**asked).model_dump(include=names)
 
     def _fitting_car(self) -> str | dict[str, float]:
         limits, usual = {"top_speed": self.top_speed, "max_steer": self.max_steer}, load_car()

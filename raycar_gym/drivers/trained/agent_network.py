@@ -8,12 +8,12 @@ import numpy as np
 from raycar_gym.support.archives import Arrays
 
 if TYPE_CHECKING:
-    from raycar_gym.race.observation.seats import Layout
+    from raycar_gym.race.observation.layout import Layout
 
 _NEAR = 0.1  # m added to each range, so that its logarithm is finite
 _TYPICAL_RANGE = 1.8  # m
 _SCAN_GAIN = 0.7
-_MOTION_GAINS = (6.0, 16.0, 6.0, 2.0)  # forward speed, sideways speed, yaw rate, steering angle
+_MOTION_GAINS = {"speed": 6.0, "sideways_speed": 16.0, "yaw_rate": 6.0, "steering": 2.0}
 _TYPICAL_SPEED = 0.6  # of the top speed
 
 
@@ -23,18 +23,19 @@ class Normalisation(NamedTuple):
     A few centimetres matter beside a wall and not at the end of a straight, hence the logarithm.
     """
 
-    floor: np.ndarray  # (beams,) added before the logarithm
+    floor: np.ndarray  # (ranges,) added before the logarithm, to the scan and any past scans
     scale: np.ndarray  # (D,)
     shift: np.ndarray  # (D,)
 
     @classmethod
     def for_layout(cls, layout: "Layout") -> Self:
         scale, shift = np.ones(layout.size, np.float32), np.zeros(layout.size, np.float32)
-        scale[layout.scan] = _SCAN_GAIN
-        shift[layout.scan] = _SCAN_GAIN * np.log(layout.max_range / _TYPICAL_RANGE)
-        scale[layout.motion] = _MOTION_GAINS
-        shift[layout.motion.start] = -_TYPICAL_SPEED * _MOTION_GAINS[0]
-        floor = np.full(len(layout.scan_angles), _NEAR / layout.max_range, np.float32)
+        ranges = layout.past_scans.stop
+        scale[:ranges] = _SCAN_GAIN
+        shift[:ranges] = _SCAN_GAIN * np.log(layout.max_range / _TYPICAL_RANGE)
+        scale[layout.motion] = [_MOTION_GAINS[name] for name in layout.motion_names]
+        shift[layout.motion.start] = -_TYPICAL_SPEED * _MOTION_GAINS["speed"]
+        floor = np.full(ranges, _NEAR / layout.max_range, np.float32)
         return cls(floor, scale, shift)
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:

@@ -93,6 +93,6 @@ def _observations(agent: Agent) -> np.ndarray:
     """Seeded rows with scans from near to far."""
     rng = np.random.default_rng(0)
     observations = rng.uniform(-0.5, 0.5, (_CHECKED_ROWS, agent.needs.size))
-    beams = len(agent.needs.scan_angles)
+    beams = len(agent.network.normalisation.floor)
     observations[:, :beams] = np.exp(rng.uniform(-5, 0, (_CHECKED_ROWS, beams)))
     return observations.astype(np.float32)

@@ -26,6 +26,7 @@ from raycar_gym.world.frenet import point_at
 
 SPIN_SCALE = 10.0  # rad/s
 ACCELERATION_SCALE = 3 * GRAVITY  # m/s²
+ROOM_SCALE = 10.0  # car lengths
 CURVATURE_SAMPLES = 16  # two car lengths apart, from the car on
 
 Models = tuple[np.ndarray, np.ndarray]  # `models` and `model_index`: quicker to pass than `Physics`
@@ -76,9 +77,11 @@ def read_basics(
     seats: np.ndarray,
     ranges: np.ndarray,
     max_range: float,
+    column: int,
+    is_full: bool,
     out: np.ndarray,
 ) -> None:
-    """The scan, the car's own motion, and its last action."""
+    """The scan from column 0, and then from `column` the car's own motion and its last action."""
     beams = ranges.shape[1]
     # Rounded up, so that a beam that meets nothing reads exactly 1.
     per_metre = np.nextafter(np.float32(1 / max_range), np.float32(np.inf))
@@ -96,7 +99,11 @@ def read_basics(
             yaw_rate / SPIN_SCALE,
             car.steering / limits.max_steer,
         )
-        _write(readings, beams, motion + past_action(limits, car, 1), 1.0)
+        action = past_action(limits, car, 1)
+        if is_full:
+            _write(readings, column, motion + action, 1.0)
+        else:
+            _write(readings, column, motion[::2] + action, 1.0)
 
 
 @kernel
@@ -136,7 +143,7 @@ def read_track(batch: Batch, seats: np.ndarray, out: np.ndarray, column: int) ->
         )
         room = (racer.offset, road.right + racer.offset, road.left - racer.offset)
         _write(out[row], column, pose, 1.0)
-        _write(out[row], column + 3, room, 10 * car_length)
+        _write(out[row], column + 3, room, ROOM_SCALE * car_length)
         for k in range(CURVATURE_SAMPLES):
             ahead = centerlines.points[
                 point_at(centerlines, track, racer.station + 2 * k * car_length)

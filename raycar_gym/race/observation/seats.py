@@ -1,41 +1,17 @@
 """What a driver is told about the cars that it drives."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from raycar_gym.race.observation.readings import EXTRAS
-from raycar_gym.race.observation.visible_objects import COLUMNS
-from raycar_gym.race.settings import RaceSettings, SeatSettings
+from raycar_gym.race.observation.layout import Layout
+from raycar_gym.race.observation.si_parts import SiParts
+from raycar_gym.race.settings import RaceSettings
 from raycar_gym.vehicle.car import CarSettings
 from raycar_gym.world.track import Track
-
-
-class Layout:
-    """Where each part lies in a flat observation.
-
-    Attributes:
-        scan: Ranges over `max_range`, at `scan_angles`.
-        motion: Forward and sideways speed over the top speed, yaw rate over 10 rad/s, and the
-            steering angle over its limit.
-        action: The last action.
-        extras: The parts that the option `observe` adds, by name.
-    """
-
-    def __init__(self, settings: SeatSettings) -> None:
-        self.scan_angles, self.max_range = settings.scan_angles, settings.max_range
-        self.size = 0
-        self.scan = self._take(len(self.scan_angles))
-        self.motion = self._take(4)
-        self.action = self._take(2)
-        sizes = {name: size for name, (size, _) in EXTRAS.items()}
-        sizes["visible"] = settings.sight.slots * len(COLUMNS)
-        self.extras = {name: self._take(sizes[name]) for name in dict.fromkeys(settings.observe)}
-
-    def _take(self, count: int) -> slice:
-        self.size += count
-        return slice(self.size - count, self.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +35,18 @@ class Seats:
     def control_period(self) -> float:
         """Seconds between actions."""
         return 1 / self.settings.control_hz
+
+    @cached_property
+    def si_parts(self) -> SiParts:
+        return SiParts(self.settings, self.layout)
+
+    def flatten(self, observations: Any) -> np.ndarray:
+        """(N, D) the numbers that `layout` describes, from observations in any of their forms."""
+        if not isinstance(observations, Mapping):
+            return observations
+        if "vector" in observations:
+            return observations["vector"]
+        return self.si_parts.join(observations)
 
     def poses(self) -> np.ndarray:
         """(count, 3) true x, y and yaw, for drivers that are given the map."""

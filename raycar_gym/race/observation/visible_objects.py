@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 COLUMNS = ("mask", "is_car", "x", "y", "cos", "sin", "vx", "vy", "radius")
 _WIDTH = len(COLUMNS)
-_RADIUS_SCALE = 4.0  # car lengths
+RADIUS_SCALE = 4.0  # car lengths
 
 
 class SightContext(NamedTuple):
@@ -141,7 +141,7 @@ def _describe(physics: Physics, world: int, eye: Eye, k: int, slot: np.ndarray) 
     cos, sin, _ = to_body(eye.axes, axes_of(body.rotation)[0])
     vx, vy, _ = to_body(eye.axes, closing)
     far, fast = eye.optics.distance, 2 * model.top_speed
-    size = radius(body) / (_RADIUS_SCALE * 2 * model.half_size[0])
+    size = radius(body) / (RADIUS_SCALE * 2 * model.half_size[0])
     values = 1.0, 1.0 * is_car, x / far, y / far, cos, sin, vx / fast, vy / fast, size
     for column, value in enumerate(values):
         slot[column] = clamp(value, -1.0, 1.0)

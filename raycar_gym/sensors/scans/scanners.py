@@ -27,6 +27,8 @@ class Scanner(Protocol):
 
 
 def make_scanner(settings: ScanSettings, scene: Scene, walls: Walls, threads: int) -> Scanner:
+    if not settings.beams:
+        return NoScanner()
     if settings.backend == "sweep":
         return SweepScanner(settings, scene, walls)
     if settings.backend == "depth_row":
@@ -36,6 +38,16 @@ def make_scanner(settings: ScanSettings, scene: Scene, walls: Walls, threads: in
 
         return BulletScanner(scene, settings.scan_angles, settings.max_range)
     return GridScanner(settings, scene, threads)
+
+
+class NoScanner:
+    """For `beams=0`, whatever the backend."""
+
+    def scan(self, views: np.ndarray, out: np.ndarray) -> None:
+        """There is no range to write."""
+
+    def close(self) -> None:
+        """Nothing to release."""
 
 
 class _PlanarScanner:

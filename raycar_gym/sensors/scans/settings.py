@@ -9,10 +9,11 @@ from pydantic import Field, model_validator
 from raycar_gym.rays.methods import METHODS
 from raycar_gym.sensors.scans.depth_row import MAX_PIXELS, DepthRowSettings, pinhole_angles
 from raycar_gym.support.errors import InputError, choose
-from raycar_gym.support.settings import Settings
+from raycar_gym.support.settings import Settings, Span
 
 BACKENDS = (*METHODS, "depth_row")
 BACKENDS_OWN_OPTIONS = ("depth", "directions")  # to be dropped when one replaces another
+_LONGEST_DELAY = 1.0  # s
 _USUAL_FOV = {"even": 4.7, "pinhole": 2.1}
 
 
@@ -29,7 +30,7 @@ class MountSettings(Settings):
 
 class ScanSettings(Settings):
     backend: str = "sweep"
-    beams: int = Field(108, ge=1, le=4 * MAX_PIXELS)
+    beams: int = Field(108, ge=0, le=4 * MAX_PIXELS)  # 0 for no scan
     spacing: Literal["even", "pinhole"] = "even"  # pinhole by default for depth_row
     fov: float = Field(4.7, gt=0, le=2 * math.pi + 1e-6)  # rad; 2.1 by default for a pinhole
     max_range: float = Field(30.0, gt=0, le=1e4)  # m
@@ -38,6 +39,9 @@ class ScanSettings(Settings):
     mount: MountSettings = MountSettings()
     scan_noise: float = Field(0.0, ge=0)  # m, the standard deviation
     scan_dropout: float = Field(0.0, ge=0, le=1)  # the share of beams that read max_range
+    scan_dropout_width: float = Field(0.0, ge=0, le=2 * math.pi)  # rad, of a run of them on average
+    scan_delay: Span = (0, 0)  # s from taking a scan to having it, drawn for each episode
+    scan_hz: float | None = Field(None, ge=1, le=10_000)  # None is a scan at each control step
 
     @model_validator(mode="before")
     @classmethod
@@ -59,7 +63,11 @@ class ScanSettings(Settings):
                 f"mount: {self.backend} scans in the plane here, so it cannot roll or pitch. "
                 "Use backend='bullet', or depth_row with depth={'mode': 'slice'}."
             )
-        if self.spacing == "pinhole":
+        if self.scan_delay[1] > _LONGEST_DELAY:
+            raise InputError(f"scan_delay is in seconds, and may be {_LONGEST_DELAY:g} at most.")
+        if self.scan_hz and self.depth.refresh_hz:
+            raise InputError("scan_hz and depth's refresh_hz both set the scan's rate. Give one.")
+        if self.spacing == "pinhole" and self.beams:
             pinhole_angles(self.beams, self.fov)
         return self
 
@@ -70,6 +78,8 @@ class ScanSettings(Settings):
     @property
     def scan_angles(self) -> np.ndarray:
         """(B,) radians from the scanner's heading, from right to left."""
+        if not self.beams:
+            return np.zeros(0)
         if self.spacing == "pinhole":
             return pinhole_angles(self.beams, self.fov)[:: self.depth.stride]
         return (

@@ -137,6 +137,15 @@ def test_noise_and_dropout_have_the_stated_size_and_change_each_step():
     assert abs(np.corrcoef(errors)[0, 1]) < 0.03
 
 
+@pytest.mark.parametrize("beams", [1080, 4320])
+def test_echoes_are_lost_in_runs_of_the_stated_width_on_any_scanner(beams):
+    options = {"beams": beams, "scan_dropout": 0.02, "scan_dropout_width": 0.05}
+    lost = scans(ROOM, "sweep", 2000, **options)[0] == 30
+    runs = (np.diff(lost.astype(int), prepend=0) == 1).sum()
+    assert lost.mean() == pytest.approx(0.02, rel=0.06)
+    assert lost.sum() / runs * 4.7 / beams == pytest.approx(0.05, rel=0.08)
+
+
 def test_the_mount_is_off_by_a_new_amount_in_each_episode():
     env = make("numba", ROOM, beams=1, randomize={"mount_shift": 0.05})
     ahead = np.array([scan(env, (0, 0, 0))[0] for _ in range(100)])
