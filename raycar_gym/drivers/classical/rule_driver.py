@@ -13,6 +13,7 @@ from raycar_gym.support.jit import inline
 from raycar_gym.support.vectors import clamp
 from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED
 from raycar_gym.vehicle.car import GRAVITY
+from raycar_gym.vehicle.records import CRUISE_TIME
 
 _SPEED_RESPONSE = 0.08  # s in which the pedal means to reach a speed
 _UNOBSERVED = -1
@@ -28,6 +29,8 @@ class CarSpec(NamedTuple):
     max_braking: float  # m/s^2
     top_speed: float  # m/s
     period: float  # s between actions
+    speed_lag: float  # s: the time constant of the slowest speed controller that it may be given
+    speed_bias: float  # the share by which its speed may read wrong
     max_range: float  # m
     scan: int  # where the scan starts in an observation
     speed: int  # the columns of the car's own motion
@@ -65,6 +68,8 @@ class RuleDriver(Driver):
             car.max_braking,
             car.top_speed,
             seats.control_period,
+            _slowest_speed_lag(seats),
+            seats.settings.odometry.speed_bias,
             layout.max_range,
         )
         self._spec = CarSpec._make(
@@ -99,15 +104,19 @@ class RuleDriver(Driver):
         raise NotImplementedError
 
 
+def _slowest_speed_lag(seats: Seats) -> float:
+    lag = max(seats.car.speed_lag or CRUISE_TIME, seats.car.braking_lag or 0)
+    return lag * seats.settings.randomize.speed_lag[1]
+
+
 @inline
 def read_motion(spec: CarSpec, observation: np.ndarray) -> Motion:
-    sideways = 0.0 if spec.sideways_speed == _UNOBSERVED else observation[spec.sideways_speed]
-    return Motion(
-        observation[spec.speed] * spec.top_speed,
-        sideways * spec.top_speed,
-        observation[spec.yaw_rate] * SPIN_SCALE,
-        observation[spec.steering] * spec.max_steer,
-    )
+    yaw_rate = observation[spec.yaw_rate] * SPIN_SCALE
+    sideways = yaw_rate * spec.wheelbase / 2  # if the rear tyres do not slide
+    if spec.sideways_speed != _UNOBSERVED:
+        sideways = observation[spec.sideways_speed] * spec.top_speed
+    forward, steering = observation[spec.speed], observation[spec.steering]
+    return Motion(forward * spec.top_speed, sideways, yaw_rate, steering * spec.max_steer)
 
 
 @inline
@@ -127,10 +136,12 @@ def command(
 ) -> None:
     """Write the action for a steering angle and a speed, to be reached at up to `limit` m/s^2."""
     response = max(_SPEED_RESPONSE, spec.period)
-    change = clamp(speed - motion.forward, -limit * response, limit * response)
     if spec.commands_speed:
-        pedal = (motion.forward + change) / spec.top_speed
+        # A slow controller needs a target further off, and a misread speed must not cancel it.
+        lead = limit * max(response, spec.speed_lag) + spec.speed_bias * abs(motion.forward)
+        pedal = (motion.forward + clamp(speed - motion.forward, -lead, lead)) / spec.top_speed
     else:
+        change = clamp(speed - motion.forward, -limit * response, limit * response)
         most = spec.max_acceleration
         if change * motion.forward < 0:
             most = spec.max_braking * clamp(abs(motion.forward) / BRAKE_FADE_SPEED, 0.3, 1.0)
