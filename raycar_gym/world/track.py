@@ -7,10 +7,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.errors import InputError, notice
 from raycar_gym.world import loop
+from raycar_gym.world.frenet_points import FrenetFrame
 from raycar_gym.world.grid import MAX_CELLS, Grid
 from raycar_gym.world.walls.outline import trace_outline
 from raycar_gym.world.walls.road_edges import cell_size, fitting_cell_size, rasterise, road_outline
@@ -130,6 +132,25 @@ class Track:
             return self._map.bounds
         ends = self.outline.reshape(-1, 2)
         return (*(ends.min(axis=0) - 0.5).tolist(), *(ends.max(axis=0) + 0.5).tolist())
+
+    def to_frenet(self, points: ArrayLike, yaw: ArrayLike | None = None) -> np.ndarray:
+        """(N, 2) x, y -> (N, 2) metres along the centreline, and metres to its left.
+
+        The first is at least 0 and less than `length`. A point belongs to the nearest stretch of
+        road that no wall parts it from. Where roads cross, `yaw` (N,) picks the one that it faces
+        along.
+        """
+        return self._frenet.from_world(points, yaw, self.outline)
+
+    def from_frenet(self, places: ArrayLike) -> np.ndarray:
+        """(N, 2) metres along the centreline, on any lap, and metres to its left -> (N, 2) x, y."""
+        return self._frenet.to_world(places)
+
+    @cached_property
+    def _frenet(self) -> FrenetFrame:
+        if not self.is_circuit:
+            raise InputError(f"Frenet coordinates need a circuit, and {self.name} is free roam.")
+        return FrenetFrame(self.centerline, self.widths)
 
 
 def _table(name: str, values: np.ndarray | None, columns: int) -> np.ndarray:
