@@ -1,3 +1,4 @@
+from .drivers.classical.raceline_export import plan_raceline as plan_raceline
 from .drivers.driver import Driver as Driver
 from .drivers.registry import load_driver as load_driver
 from .env_factory import make_parallel as make_parallel
@@ -20,3 +21,5 @@ from .world.loading import bundled_tracks as bundled_tracks
 from .world.loading import load_map as load_map
 from .world.loading import load_track as load_track
 from .world.track import Track as Track
+
+__version__: str

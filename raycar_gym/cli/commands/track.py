@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from raycar_gym.cli.console import out, show_table
-from raycar_gym.cli.options import check_output
+from raycar_gym.cli.options import Car, check_output
 from raycar_gym.support.errors import InputError
 from raycar_gym.world.formats.track_writer import file_name, save_track
 from raycar_gym.world.generation.buildings import DEAD_ENDS
@@ -96,6 +96,37 @@ def export(
 ) -> None:
     """Write a track as a ROS map (YAML and PNG) with a centreline CSV."""
     _save(_load(context.params), folder, name, overwrite)
+
+
+@app.command()
+def raceline(
+    context: typer.Context,
+    track: Source,
+    table: Annotated[
+        Path | None, typer.Option("--out", "-o", help="The CSV. Default: NAME_raceline.csv.")
+    ] = None,
+    car: Car = None,
+    margin: Annotated[
+        float | None,
+        typer.Option(help="Metres from the car's side to the walls.", show_default="0.3 lengths"),
+    ] = None,
+    overwrite: Overwrite = False,
+    centerline: Centerline = None,
+    lap: Lap = None,
+    start: Start = None,
+    direction: Direction = None,
+    resolution: Resolution = None,
+    strict: Strict = False,
+    as_mapped: AsMapped = False,
+) -> None:
+    """Plan a line of least curvature with its speeds, and write it as an F1TENTH raceline CSV."""
+    from raycar_gym.drivers.classical.raceline_export import plan_raceline
+
+    loaded = _load(context.params | {"free_roam": False})
+    table = check_output(table or Path(f"{file_name(loaded.name)}_raceline.csv"), [track])
+    line = plan_raceline(loaded, car or "f1tenth", margin)
+    line.save(table, overwrite)
+    out.print(f"Wrote {table}: {line.length:.1f} m, planned to take {line.lap_time:.2f} s")
 
 
 @app.command()

@@ -58,7 +58,12 @@ class LineFollower(RuleDriver):
         self._follow(plan, observations, actions)
 
     def _add_line(self, index: int) -> None:
-        track = self._seats.all_tracks[index]
+        line = self.waypoints_on(self._seats.all_tracks[index])
+        self._spans[index] = len(self._waypoints), len(self._waypoints) + len(line)
+        self._waypoints = np.append(self._waypoints, line)
+
+    def waypoints_on(self, track: Track) -> np.ndarray:
+        """(N,) WAYPOINT records: the line that it plans for the car that it was started with."""
         if not track.is_circuit:
             raise InputError(f"{self.name} follows a circuit, and {track.name} is free roam.")
         points, speeds = self._plan(track)
@@ -69,8 +74,7 @@ class LineFollower(RuleDriver):
             speeds,
             loop.steps(points),
         )
-        self._spans[index] = len(self._waypoints), len(self._waypoints) + len(points)
-        self._waypoints = np.append(self._waypoints, np.rec.fromarrays(columns, WAYPOINT))
+        return np.rec.fromarrays(columns, WAYPOINT)
 
     def _grip_along(self, track: Track, points: np.ndarray) -> np.ndarray:
         """(N,) m/s^2 that the tyres can give on the most slippery ground near each point."""

@@ -56,3 +56,12 @@ def test_a_generated_building_reads_back_as_it_was_drawn(raycar):
     drawn, read = generate_track(2, style="building", **options), load_track("office")
     np.testing.assert_array_equal(read.grid.occupied, drawn.grid.occupied)
     assert read.length == pytest.approx(drawn.length, rel=0.01)
+
+
+def test_raceline_writes_the_planned_line_for_a_car(raycar, tmp_path):
+    (tmp_path / "slow.toml").write_text("top_speed = 3.0")
+    command = "track raceline harbour --car slow.toml"
+    assert raycar(command)[0] == 0
+    rows = (tmp_path / "harbour_raceline.csv").read_text().splitlines()[3:]
+    assert max(float(row.split(";")[5]) for row in rows) == 3
+    assert "--overwrite" in raycar(command)[2] and raycar(f"{command} --overwrite")[0] == 0
