@@ -8,11 +8,13 @@ import warnings
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
+import raycar_gym
 from raycar_gym.cli.console import err
+from raycar_gym.cli.whole_numbers import accept_exponents
 from raycar_gym.support.errors import Notice, RayCarError
 from raycar_gym.support.user_code import is_users_own
 
@@ -30,8 +32,13 @@ COMMANDS: dict[str, str] = {
 
 
 def make_app(names: Sequence[str] = tuple(COMMANDS)) -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    app.callback(help="Drive, train and evaluate cars that see by range.")(lambda: None)
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_raycar)
     for name in names:
         module, attribute = COMMANDS[name].split(":")
         command = getattr(importlib.import_module(f"raycar_gym.cli.commands.{module}"), attribute)
@@ -39,7 +46,23 @@ def make_app(names: Sequence[str] = tuple(COMMANDS)) -> typer.Typer:
             app.add_typer(command, name=name)
         else:
             app.command(name)(command)
+    accept_exponents(app)
     return app
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"raycar {raycar_gym.__version__}")
+        raise typer.Exit
+
+
+def _raycar(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Drive, train and evaluate cars that see by range."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

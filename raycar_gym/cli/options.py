@@ -52,20 +52,30 @@ def env_options(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
 
     options = {name: value for name, value in flags.items() if value is not None}
     for assignment in assignments or ():
-        path, equals, text = (part.strip() for part in assignment.partition("="))
-        if not equals:
-            raise InputError(f"--set takes NAME=VALUE, not {assignment!r}.")
-        *groups, name = path.split(".")
+        path, value = read_assignment(assignment)
         choose("option", path.partition(".")[0], EnvSettings.model_fields)
         if path == "view" and "view" in flags:
             raise InputError("Give the view with --view.")
-        place: Any = options
-        for group in groups:
-            place = place.setdefault(group, {}) if isinstance(place, dict) else None
-        if not isinstance(place, dict) or name in place:
-            raise InputError(f"{path} is given twice.")
-        place[name] = _value(text)
+        assign(options, path, value)
     return options
+
+
+def read_assignment(assignment: str) -> tuple[str, Any]:
+    """The dotted name and the value of one `--set`."""
+    path, equals, text = (part.strip() for part in assignment.partition("="))
+    if not equals:
+        raise InputError(f"--set takes NAME=VALUE, not {assignment!r}.")
+    return path, _value(text)
+
+
+def assign(options: dict[str, Any], path: str, value: Any) -> None:
+    *groups, name = path.split(".")
+    place: Any = options
+    for group in groups:
+        place = place.setdefault(group, {}) if isinstance(place, dict) else None
+    if not isinstance(place, dict) or name in place:
+        raise InputError(f"{path} is given twice.")
+    place[name] = value
 
 
 def lineup(specs: list[str] | None, allow_pickle: bool) -> list[Any] | None:

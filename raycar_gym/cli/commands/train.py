@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from raycar_gym.cli.console import err, out, progress
-from raycar_gym.support.errors import InputError
+from raycar_gym.cli.options import assign, read_assignment
+from raycar_gym.support.errors import InputError, choose
 
 if TYPE_CHECKING:
     from raycar_gym.training.run_folder import Round
@@ -35,17 +36,29 @@ def train(
     ] = None,
     steps: Annotated[int | None, typer.Option(help="How many steps, over all cars.")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of the whole run.")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="Any value of the recipe, or any env option: ppo.n_steps=128, obstacles=4. "
+            "Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """Train an agent with PPO or SAC. Options given here replace the recipe's."""
     from raycar_gym.training.recipe import load_recipe
     from raycar_gym.training.run import Run
 
-    if recipe == "fine-tune" and not start_from:
-        raise InputError("Say which agent to fine-tune, such as --start-from ppo-lidar.")
     given = {"start_from": start_from, "steps": steps, "seed": seed}
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if track:
         changes["env"] = {"track": track}
+    for assignment in assignments or ():
+        _assign(changes, assignment)
+    start_from = changes.get("start_from")
+    if recipe == "fine-tune" and not start_from:
+        raise InputError("Say which agent to fine-tune, such as --start-from ppo-lidar.")
     run = Run.resume(folder) if resume else None
     if run is None or recipe or changes:
         wanted = load_recipe(recipe or ("fine-tune" if start_from else "ppo"), **changes)
@@ -70,6 +83,18 @@ def train(
         raise typer.Exit(_INTERRUPTED) from None
     out.print(f"Kept the agent of {_describe(run.best)}")
     out.print(f"To try it, run: raycar eval --driver {quoted}")
+
+
+def _assign(changes: dict[str, Any], assignment: str) -> None:
+    """A name is the recipe's if it has one such, and otherwise the env's."""
+    from raycar_gym.env.settings import EnvSettings
+    from raycar_gym.training.recipe import Recipe
+
+    path, value = read_assignment(assignment)
+    name = choose("option", path.partition(".")[0], Recipe.model_fields | EnvSettings.model_fields)
+    if value is None:
+        raise InputError(f"{path} cannot be none, since a recipe's TOML has no such value.")
+    assign(changes, path if name in Recipe.model_fields else f"env.{path}", value)
 
 
 def _describe(figures: "Round") -> str:

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -62,3 +63,26 @@ def test_a_mistake_gets_one_error_and_leaves_nothing(raycar, command, cause, tmp
     assert code == 1
     assert cause in said
     assert [path.name for path in tmp_path.iterdir()] == ["small.toml"]
+
+
+def test_set_changes_the_recipe_and_its_env(raycar, tmp_path):
+    changes = "--steps 2.56e2 --set ppo.n_steps=16 --set beams=12 --set env.reward.time=-1"
+    assert raycar(f"train small.toml --out run {changes}")[0] == 0
+    recipe = tomllib.loads((tmp_path / "run" / "recipe.toml").read_text())
+    assert (recipe["steps"], recipe["ppo"]["n_steps"]) == (256, 16)
+    assert recipe["env"] == {"track": "meadow", "beams": 12, "reward": {"time": -1}}
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--set gama=0.9", "Did you mean 'gamma'"),
+        ("--set gamma=2", "less than 1"),
+        ("--set beams=-1", "beams"),
+        ("--set steps=5 --steps 6", "given twice"),
+        ("--set laps=none", "cannot be none"),
+    ],
+)
+def test_a_bad_set_is_refused_before_anything_is_written(raycar, flags, cause, tmp_path):
+    status, _, complaint = raycar(f"train small.toml --out run {flags}")
+    assert status == 1 and cause in complaint and not (tmp_path / "run").exists()
