@@ -1,7 +1,7 @@
 """Make the envs from plain options. This is where a race meets the drivers of its opponents."""
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import gymnasium as gym
 import numpy as np
@@ -11,15 +11,17 @@ from raycar_gym.env.settings import RENDER_MODES, EnvSettings, VectorSettings
 from raycar_gym.env.single import RayCarEnv
 from raycar_gym.env.vector import RayCarVectorEnv
 from raycar_gym.race.race import Lineup
-from raycar_gym.support.errors import InputError, require
+from raycar_gym.support.errors import InputError, UnknownOptionError, require
 
 if TYPE_CHECKING:
     from raycar_gym.env.parallel import RayCarParallelEnv
     from raycar_gym.env.sb3 import Sb3VecEnv
 
+_Kind = TypeVar("_Kind", bound=EnvSettings)
+
 
 def make_env(**options: Any) -> RayCarEnv:
-    settings = EnvSettings(**options)
+    settings = _settings(EnvSettings, options)
     return RayCarEnv(settings, _lineup(settings.opponents))
 
 
@@ -28,7 +30,7 @@ make_env.metadata = {"render_modes": RENDER_MODES}  # type: ignore[attr-defined]
 
 
 def make_vector_env(num_envs: int = 1, **options: Any) -> RayCarVectorEnv:
-    settings = VectorSettings(**options)
+    settings = _settings(VectorSettings, options)
     return RayCarVectorEnv(settings, _count("num_envs", num_envs), _lineup(settings.opponents))
 
 
@@ -46,8 +48,20 @@ def make_parallel(cars: int = 4, **options: Any) -> "RayCarParallelEnv":
     from raycar_gym.env.parallel import RayCarParallelEnv
 
     race = gym.spec("RayCarRace-v0").kwargs | {"opponents": (), "grid_slot": "random"}
-    settings = EnvSettings(**race | options)
+    settings = _settings(EnvSettings, race | options)
     return RayCarParallelEnv(settings, _count("cars", cars), _lineup(settings.opponents))
+
+
+def _settings(kind: type[_Kind], options: dict[str, Any]) -> _Kind:
+    for name in options:
+        if name not in kind.model_fields:
+            try:
+                kind(**{name: options[name]})
+            except InputError as error:  # TorchRL looks for Python's own words
+                raise UnknownOptionError(
+                    f"{error} (unexpected keyword argument {name!r})"
+                ) from None
+    return kind(**options)
 
 
 def _count(name: str, value: object) -> int:

@@ -34,6 +34,10 @@ class Driver:
     It is optional, and changed in place after `start`.
     """
 
+    def __repr__(self) -> str:
+        options = "".join(f", {name}={value!r}" for name, value in self.env_options.items())
+        return f"{type(self).__name__}({self.name!r}{options})"
+
     def start(self, seats: "Seats") -> None:
         """Get ready to drive the cars of `env.unwrapped.seats`, or refuse with an `InputError`."""
 

@@ -36,6 +36,9 @@ class RaceAdapter:
         self.race = Race(settings, worlds, players, lineup)
         self.rendering = Rendering(self.race, settings)
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join([*self._size(), *self.settings._as_typed()])})"
+
     @property
     def tracks(self) -> Sequence[Track]:
         """Every track that the env draws from. `info["track"]` is an index into it."""
@@ -116,6 +119,10 @@ class RaceAdapter:
     def _terms(self) -> dict[str, int]:
         return self.race.reward_terms
 
+    def _size(self) -> list[str]:
+        """NAME=VALUE for the count of envs or cars, where there can be several."""
+        return []
+
     def _check_index(self, index: int, count: int) -> None:
         self.race.check_begun()
         if not isinstance(index, int | np.integer) or index not in range(count):
@@ -142,10 +149,20 @@ class RaceAdapter:
     def _outcome(self, reports: np.ndarray, row: int) -> tuple[float, bool, bool, dict[str, Any]]:
         """One car's reward, terminated, truncated and info, as plain Python values."""
         values = reports.item(row)
+        if self.settings.flat_info:
+            info = self._flat_info(reports[row])
+            return values[_REWARD], values[_TERMINATED], values[_TRUNCATED], info
         info = dict(zip(INFO_KEYS, values, strict=False))
         terms = values[-1].tolist()
         info["reward_terms"] = {term: terms[k] for term, k in self._terms.items()}
         return values[_REWARD], values[_TERMINATED], values[_TRUNCATED], info
+
+    def _flat_info(self, reports: np.ndarray) -> dict[str, Any]:
+        """NumPy values of one report or of many, with a key of its own for each reward term."""
+        terms = reports["terms"].T
+        return {key: reports[key] for key in INFO_KEYS} | {
+            f"reward_{term}": terms[k] for term, k in self._terms.items()
+        }
 
 
 def row_of(observations: Observations, row: int) -> Any:

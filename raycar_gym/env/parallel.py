@@ -21,6 +21,7 @@ from raycar_gym.race.saved_state import State
 from raycar_gym.support.errors import InputError, choose
 
 PerCar = dict[str, Any]
+_STATE_PER_CAR = 7
 
 
 class RayCarParallelEnv(RaceAdapter, ParallelEnv):
@@ -36,6 +37,8 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         self.agents: list[str] = []
         self.observation_spaces = {name: self._observation_space() for name in self.possible_agents}
         self.action_spaces = {name: action_space() for name in self.possible_agents}
+        size = cars * self.race.observer.layout.size + self.race.cars * _STATE_PER_CAR
+        self.state_space = spaces.Box(-1, 1, (size,), np.float32)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
@@ -70,6 +73,29 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         self._show_if_watched()
         return outcome
 
+    def state(self) -> np.ndarray:
+        """What a central critic sees: each agent's flat observation, then seven values a car.
+
+        They are 1 until it crashes or finishes; x and y across the track's bounds; the cosine and
+        sine of its yaw; its speed over the top speed; and the share of the race that it has driven.
+        """
+        self.race.check_begun()
+        reports, settings = self.race.batch.reports[0], self.settings
+        low, high = np.reshape(self.track.bounds, (2, 2))
+        pose, progress = reports["pose"], reports["progress"]
+        cars = np.column_stack(
+            [
+                ~(reports["terminated"] | reports["finished"]),
+                2 * (pose[:, :2] - low) / (high - low) - 1,
+                np.cos(pose[:, 2]),
+                np.sin(pose[:, 2]),
+                reports["speed"] / settings.car.top_speed,
+                progress / settings.laps if settings.laps else progress % 1,
+            ]
+        )
+        parts = self.race.observer.observe().ravel(), cars.clip(-1, 1).ravel()
+        return np.concatenate(parts, dtype=np.float32)
+
     def set_state(self, state: State) -> None:
         super().set_state(state)
         self._drop_retired()
@@ -80,6 +106,9 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
 
     def close(self) -> None:
         self._release()
+
+    def _size(self) -> list[str]:
+        return [f"cars={len(self.possible_agents)}"]
 
     def _drop_retired(self) -> None:
         reports = self.race.reports()

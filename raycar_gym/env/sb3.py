@@ -1,5 +1,6 @@
 """A Gymnasium vector env as Stable-Baselines3 wants it."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from raycar_gym.env.sub_envs import SubEnvs
 from raycar_gym.support.errors import InputError
 
 
@@ -24,8 +26,12 @@ class Sb3VecEnv(VecEnv):
         self.vector_env = envs
         self.infos: dict[str, Any] = {}
         self._returns, self._lengths = np.zeros(envs.num_envs), np.zeros(envs.num_envs, int)
+        self._sub_envs, self._made_at = SubEnvs(envs.unwrapped, {}), time.time()
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata = envs.metadata
+
+    def __repr__(self) -> str:
+        return f"Sb3VecEnv({self.vector_env!r})"
 
     def reset(self) -> Any:
         observations, self.infos = self.vector_env.reset(
@@ -53,7 +59,11 @@ class Sb3VecEnv(VecEnv):
             infos[env] = _info_of(self.infos["final_info"], env) | {
                 "terminal_observation": self.infos["final_obs"][env],
                 "TimeLimit.truncated": bool(truncated[env] and not terminated[env]),
-                "episode": {"r": self._returns[env].item(), "l": self._lengths[env].item()},
+                "episode": {
+                    "r": self._returns[env].item(),
+                    "l": self._lengths[env].item(),
+                    "t": round(time.time() - self._made_at, 6),
+                },
             }
             self.reset_infos[env] = _info_of(self.infos, env)
         self._returns[done], self._lengths[done] = 0, 0
@@ -66,27 +76,21 @@ class Sb3VecEnv(VecEnv):
         return self.vector_env.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """The envs are one object, so each has the same value."""
-        return [getattr(self.vector_env.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        return self._sub_envs.get(attr_name, self._get_indices(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self._check_all(indices)
-        setattr(self.vector_env.unwrapped, attr_name, value)
+        chosen = list(self._get_indices(indices))
+        self._sub_envs.set(attr_name, chosen, [value] * len(chosen))
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Call a method once, for the whole batch."""
-        self._check_all(indices)
-        return [getattr(self.vector_env.unwrapped, method_name)(*args, **kwargs)] * self.num_envs
+        """A method that acts on the whole batch, such as `get_state`, runs once."""
+        return self._sub_envs.call(method_name, self._get_indices(indices), args, kwargs)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         # `evaluate_policy` asks this to learn whether it can trust info["episode"].
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
-
-    def _check_all(self, indices: VecEnvIndices) -> None:
-        if sorted(self._get_indices(indices)) != list(range(self.num_envs)):
-            raise InputError("These envs are one batch: leave out `indices`, and act on them all.")
 
 
 def _info_of(infos: dict[str, Any], env: int) -> dict[str, Any]:

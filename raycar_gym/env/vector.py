@@ -16,6 +16,7 @@ from raycar_gym.env.base import (
     row_of,
 )
 from raycar_gym.env.settings import VectorSettings
+from raycar_gym.env.sub_envs import Labels, SubEnvs
 from raycar_gym.race.batch import INFO_KEYS
 from raycar_gym.race.race import Lineup, Observations
 from raycar_gym.support.errors import InputError
@@ -35,6 +36,7 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         self.single_action_space = action_space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
+        self._labels: Labels = {}
 
     def reset(
         self,
@@ -70,8 +72,34 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
             return tuple(map(self.rendering.draw, range(self.num_envs)))
         return super().render()
 
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each env's result of a method, or its value of an attribute, as in `SyncVectorEnv`.
+
+        A method that acts on the whole batch, such as `get_state`, runs once.
+        """
+        if name in ("reset", "step", "close"):
+            raise InputError(f"Use the vector env's own {name}(), and not call({name!r}).")
+        sub_envs, every = SubEnvs(self, self._labels), range(self.num_envs)
+        values = sub_envs.get(name, every)
+        return tuple(sub_envs.call(name, every, args, kwargs) if callable(values[0]) else values)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Each env's own value of an attribute."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Keep an attribute of your own: one value for all envs, or a list or tuple of one each."""
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"{name} needs {self.num_envs} values, one an env, not {len(values)}.")
+        SubEnvs(self, self._labels).set(name, range(self.num_envs), values)
+
     def close_extras(self, **kwargs: Any) -> None:
         self._release()
+
+    def _size(self) -> list[str]:
+        return [f"num_envs={self.num_envs}"]
 
     def _restart(self, done: np.ndarray, observations: Observations, reports: np.ndarray) -> Infos:
         """Begin the ended episodes again at once, and move their last step into the infos."""
@@ -89,6 +117,9 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         }
 
     def _infos(self, reports: np.ndarray, mask: np.ndarray | bool) -> Infos:
+        if self.settings.flat_info:
+            flat = self._flat_info(reports)
+            return flat | {f"_{key}": np.full(self.num_envs, mask) for key in flat}
         masks = iter(np.full((len(INFO_KEYS) + len(self._terms) + 1, self.num_envs), mask))
         infos: Infos = {key: reports[key] for key in INFO_KEYS}
         infos.update(zip(_MASK_KEYS, masks, strict=False))

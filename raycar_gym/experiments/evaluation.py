@@ -16,6 +16,7 @@ from raycar_gym.experiments.execution.workers import Work, run
 from raycar_gym.race.settings import SeatSettings
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError, notice
+from raycar_gym.support.printing import brief
 from raycar_gym.vehicle.car import load_car
 from raycar_gym.world.loading import load_tracks
 from raycar_gym.world.track import Track
@@ -58,6 +59,9 @@ class Score:
     tracks: list[Track] = field(repr=False, compare=False)
     lines: list[Arrays] = field(repr=False, compare=False)  # by seed, if they were kept
     job: Job = field(repr=False, compare=False)
+
+    def __repr__(self) -> str:
+        return brief("Score", self.as_dict())
 
     def as_dict(self) -> dict[str, Any]:
         """The plain figures, without those of races unless it was one."""

@@ -18,6 +18,7 @@ from raycar_gym.experiments.execution.jobs import MOST_CARS, options_for, portab
 from raycar_gym.experiments.execution.workers import Work, run
 from raycar_gym.support.errors import InputError, notice
 from raycar_gym.support.files import PathLike
+from raycar_gym.support.printing import brief
 from raycar_gym.support.signals import uninterrupted
 from raycar_gym.world.loading import bundled_tracks, is_generated
 
@@ -34,6 +35,9 @@ class Rollout:
     episodes: np.recarray  # records in the order of their seeds; see `episodes.EPISODE`
     seconds: float  # by the clock, from making the env to the last episode
     dataset: Path | None
+
+    def __repr__(self) -> str:
+        return brief("Rollout", self.summary())
 
     def summary(self) -> dict[str, Any]:
         """The figures that `raycar rollout` prints. A mean of nothing is None."""

@@ -35,6 +35,12 @@ class State:
     track_signatures: np.ndarray | None = None  # (tracks, 6); format 1 has none
     configurations: Mapping[int, str] = field(default_factory=dict)  # what `configure` changed
 
+    def __repr__(self) -> str:
+        worlds, cars = self.arrays["reports"].shape
+        times = self.arrays["reports"]["time"].max(axis=1)
+        span = " to ".join(dict.fromkeys(f"{time:.2f}" for time in (times.min(), times.max())))
+        return f"State(worlds={worlds}, cars={cars}, time={span} s)"
+
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """A pickle from the first release holds arrays of format 1."""
         if "track_signatures" not in fields:

@@ -47,6 +47,10 @@ class Caster(ABC):
         self._last_fan: tuple[bytes, Any] = (b"", None)
         self.refresh()
 
+    def __repr__(self) -> str:
+        options = (f"{name}={value!r}" for name, value in self.settings)
+        return f"{type(self).__name__}({self.grid}, {', '.join(options)})"
+
     def cast(self, rays: ArrayLike, out: np.ndarray | None = None) -> np.ndarray:
         """(N, 3) x, y, angle -> (N,) float32 metres, in `out` if it is given."""
         rays = _poses("rays", rays)

@@ -19,6 +19,10 @@ class MissingFileError(InputError, FileNotFoundError):
     """A file that is not there."""
 
 
+class UnknownOptionError(InputError, TypeError):
+    """A keyword that an env does not take. Libraries probe for one, and expect a `TypeError`."""
+
+
 class UnavailableError(RayCarError, RuntimeError):
     """Something that this machine or process cannot do. The message gives the remedy."""
 

@@ -24,6 +24,14 @@ class Ground:
     origin: tuple[float, float]  # m
     spacing: float  # m
 
+    def __repr__(self) -> str:
+        rows, columns = self.height.shape
+        return (
+            f"Ground({columns} x {rows} nodes {self.spacing:g} m apart, "
+            f"height {self.height.min():.2f} to {self.height.max():.2f} m, "
+            f"friction {self.friction.min():.2f} to {self.friction.max():.2f})"
+        )
+
     def __post_init__(self) -> None:
         for name in ("height", "friction"):
             raster = np.array(getattr(self, name), np.float32, order="C")

@@ -23,6 +23,7 @@ CHOICES = {
     "cameras": [False, True],
     "autoreset_mode": ["next_step", "same_step", "disabled"],
     "threads": [1, 2],
+    "flat_info": [False, True],
     "randomize": [False, True],
     "end_when": [False, True],
     "configure": [False, True],
@@ -76,7 +77,8 @@ def test_options_work_together(case):
         done = terminated | truncated
         if case["autoreset_mode"] == "disabled" and done.any():
             envs.reset(options={"reset_mask": done})
-        furthest, ends = max(furthest, infos["reward_terms"]["progress"].max()), ends + done.sum()
+        paid = infos["reward_progress"] if case["flat_info"] else infos["reward_terms"]["progress"]
+        furthest, ends = max(furthest, paid.max()), ends + done.sum()
     assert furthest > 0.03 and ends >= 2
     assert (infos["time"] < 0.48).all()
     envs.close()

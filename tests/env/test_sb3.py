@@ -25,6 +25,7 @@ def test_it_does_what_dummy_vec_env_does():
                 np.testing.assert_array_equal(got[key], expected[key])
             assert got["episode"]["l"] == expected["episode"]["l"]
             assert got["episode"]["r"] == pytest.approx(expected["episode"]["r"], abs=1e-5)
+            assert got["episode"].keys() == expected["episode"].keys() and got["episode"]["t"] > 0
             timeouts.append(got["TimeLimit.truncated"])
     assert set(timeouts) == {True, False}
 

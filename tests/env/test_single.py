@@ -193,7 +193,7 @@ CHANGES = {  # for each option, a value that should show, and what it needs besi
     "reward": ({"time": -1}, {}),
 }
 SHOWN_ELSEWHERE = {"laps", "max_episode_steps", "end_on_contact", "threads"}
-SHOWN_ELSEWHERE |= {"render_mode", "view", "view_size"}
+SHOWN_ELSEWHERE |= {"render_mode", "view", "view_size", "flat_info"}
 
 
 @pytest.mark.parametrize("name", sorted(set(EnvSettings.model_fields) - SHOWN_ELSEWHERE))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 AGENT_FILE = "agent.npz"
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Agent(Driver):
     network: Network
     needs: Needs
@@ -29,7 +29,7 @@ class Agent(Driver):
     recipe: dict[str, Any] = field(default_factory=dict)
     """What made it."""
 
-    policy: Arrays = field(default_factory=dict, repr=False)
+    policy: Arrays = field(default_factory=dict)
     """All that was learnt, the critic too. Only fine-tuning reads it."""
 
     def __post_init__(self) -> None:

@@ -42,6 +42,10 @@ class Layout:
             name: self._take(name, sizes[name]) for name in dict.fromkeys(settings.observe)
         }
 
+    def __repr__(self) -> str:
+        parts = (f"{name}={part.start}:{part.stop}" for name, part in self.parts.items())
+        return f"Layout({', '.join(parts)})"
+
     def _take(self, name: str, count: int) -> slice:
         part = slice(self.size, self.size + count)
         self.size += count

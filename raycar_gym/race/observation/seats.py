@@ -23,6 +23,9 @@ class Seats:
     _reports: np.ndarray  # (worlds, seats), live
     all_tracks: Sequence[Track]
 
+    def __repr__(self) -> str:
+        return f"Seats(count={self.count}, control_period={self.control_period:g}, {self.layout})"
+
     @property
     def count(self) -> int:
         return self._reports.size

@@ -113,6 +113,10 @@ class Camera:
                 for kind in kinds
             }
 
+    def __repr__(self) -> str:
+        width, height = self.lens.size
+        return f"Camera({width} x {height}, {self.lens.model}, channels={tuple(self.space)})"
+
     def render(self, views: np.ndarray, marks: np.ndarray | None = None) -> dict[str, np.ndarray]:
         """(N,) VIEW records of chassis -> (N, height, width, C) for each channel.
 
