@@ -30,6 +30,7 @@ from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.jit import bind, inline, kernel
 from raycar_gym.support.simd import WIDTH, load, spread, store, where
 from raycar_gym.support.vectors import clamp
+from raycar_gym.vehicle.records import CRUISE_TIME
 
 DEPTH_ROW: Mapping[str, Any] = {
     "backend": "depth_row",
@@ -110,7 +111,14 @@ class FurthestPixel(RuleDriver):
         super().start(seats)
         fans = _Fans(*np.empty((len(_Fans._fields), DIRECTIONS), np.float32))
         style = self.style._replace(easing=self.style.easing ** (seats.control_period / 0.04))
-        known = self._spec, style, beams_by_direction(self._angles), fans, make_scratch()
+        known = (
+            self._spec,
+            style,
+            _reaction_time(seats, self._spec),
+            beams_by_direction(self._angles),
+            fans,
+            make_scratch(),
+        )
         rows = np.empty((0, 0), np.float32)
         self._drive = bind(_drive, *known, more=(rows, rows, self.aims))
 
@@ -118,10 +126,19 @@ class FurthestPixel(RuleDriver):
         self._drive(observations, actions, aims)
 
 
+def _reaction_time(seats: Seats, spec: CarSpec) -> float:
+    """The most seconds by which a late scan and a slow drive put off braking."""
+    settings = seats.settings
+    sensing = settings.scan_delay[1] + (1 / settings.scan_hz if settings.scan_hz else 0.0)
+    acting = max(seats.car.drive_delay + settings.randomize.drive_delay[1], 0.0)
+    return sensing + acting + max(spec.speed_lag - CRUISE_TIME, 0.0) * spec.commands_speed
+
+
 @kernel
 def _drive(
     spec: CarSpec,
     style: Style,
+    reaction_time: float,
     beams: np.ndarray,
     fans: _Fans,
     scratch: Scratch,
@@ -155,7 +172,8 @@ def _drive(
             taken, clear = _safe_arc(spec, style, motion, curvature, room, fans, scratch)
             wanted = steering_for(spec, taken)
             steering = wanted + (motion.steering - wanted) * style.easing
-            speed = _speed(spec, style, curvature, sight, min(room, clear))
+            unbraked = reaction_time * max(motion.forward, 0.0)
+            speed = _speed(spec, style, curvature, sight - unbraked, min(room, clear) - unbraked)
         command(spec, motion, steering, speed, style.pedal_grip * spec.grip, actions[car])
 
 
