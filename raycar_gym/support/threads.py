@@ -14,6 +14,12 @@ _jobs: SimpleQueue[tuple[Work, int, int, SimpleQueue[BaseException | None]]] = S
 _workers: list[threading.Thread] = []
 
 
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def split(work: Work, count: int, threads: int) -> None:
     """Call `work(start, stop)` on up to `threads` even shares of `range(count)` at once."""
     shares = min(threads, count)

@@ -1,4 +1,4 @@
-"""A trained driver. It runs on NumPy alone."""
+"""A trained driver. It runs on NumPy alone, and on a compiled network once it is in an env."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +15,7 @@ from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled
 
 if TYPE_CHECKING:
+    from raycar_gym.drivers.trained.network_kernel import CompiledNetwork
     from raycar_gym.race.observation.seats import Seats
 
 AGENT_FILE = "agent.npz"
@@ -32,11 +33,20 @@ class Agent(Driver):
     policy: Arrays = field(default_factory=dict)
     """All that was learnt, the critic too. Only fine-tuning reads it."""
 
+    _compiled: "CompiledNetwork | None" = field(default=None, init=False, repr=False)
+
     def __post_init__(self) -> None:
         self.env_options = self.needs.env_options
 
     def start(self, seats: "Seats") -> None:
         self.needs.check(seats, self.name)
+        self.compile(seats.settings.threads)
+
+    def compile(self, threads: int = 1) -> None:
+        """Act through Numba from now on. The actions change only by rounding."""
+        from raycar_gym.drivers.trained.network_kernel import CompiledNetwork
+
+        self._compiled = CompiledNetwork(self.network, threads)
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         if np.shape(observations)[1:] != (self.needs.size,):
@@ -44,7 +54,7 @@ class Agent(Driver):
                 f"{self.name} needs observations shaped (N, {self.needs.size}), "
                 f"not {np.shape(observations)}."
             )
-        return self.network(observations)
+        return (self._compiled or self.network)(observations)
 
     def save(self, path: PathLike) -> None:
         header = {"needs": self.needs.model_dump(), "recipe": self.recipe}

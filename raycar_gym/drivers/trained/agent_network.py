@@ -68,8 +68,10 @@ class Network:
         for weight, bias in self.layers[:-1]:
             values = np.maximum(values @ weight + bias, 0)
         weight, bias = self.layers[-1]
-        actions = (values @ weight + bias)[:, 0]
-        return np.tanh(actions) if self.squash else np.clip(actions, -1, 1)
+        return self.bound((values @ weight + bias)[:, 0])
+
+    def bound(self, outputs: np.ndarray) -> np.ndarray:
+        return np.tanh(outputs) if self.squash else np.clip(outputs, -1, 1)
 
     def to_arrays(self) -> Arrays:
         arrays = self.normalisation._asdict() | {"squash": np.array(self.squash)}
@@ -91,4 +93,8 @@ class Network:
         )
         if not network.layers or network(np.ones((1, size))).shape != (1, 2):
             raise ValueError("its layers do not end in two actions")
+        _, scale, shift = network.normalisation
+        sizes = [(bias.shape, weight.shape[1:]) for weight, bias in network.layers]
+        if any(a != b for a, b in [*sizes, (scale.shape, (size,)), (shift.shape, (size,))]):
+            raise ValueError("its arrays do not fit one another")
         return network

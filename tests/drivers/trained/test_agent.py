@@ -38,7 +38,19 @@ def altered(agent, tmp_path):
     return write
 
 
-def test_a_rows_action_does_not_depend_on_its_batch(agent, rows):
+def test_the_compiled_network_agrees_with_numpy(agent, rows):
+    rows[:, :108] = np.random.default_rng(1).uniform(0, 1, (257, 108)) ** 4
+    rows[0, 5], rows[1, 7], rows[2, 3] = np.nan, 0, 1
+    plain = agent.act(rows)
+    agent.compile()
+    np.testing.assert_allclose(agent.act(rows), plain, atol=2e-5)
+    assert np.isnan(plain[0]).all()
+
+
+@pytest.mark.parametrize("threads", [None, 1, 3], ids=["NumPy", "compiled", "threaded"])
+def test_a_rows_action_does_not_depend_on_its_batch(agent, rows, threads):
+    if threads:
+        agent.compile(threads)
     together = agent.act(rows)
     assert together.dtype == np.float32
     assert (np.abs(together) < 1).any()
