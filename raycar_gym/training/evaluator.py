@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from raycar_gym.drivers.trained.agent import Agent
+from raycar_gym.support.threads import usable_cores
 from raycar_gym.training.recipe import Recipe
 from raycar_gym.training.track_sets import evaluation_tracks
 
@@ -46,13 +47,14 @@ class Evaluator:
         progress, speeds = np.zeros(count), np.zeros(count)
         driving, finished = np.ones(count, bool), np.zeros(count, bool)
         actions = np.zeros((count, 2), np.float32)
+        agent.compile(usable_cores())
         observations, _ = self._envs.reset(seed=0, options={"track": track_of})
         while driving.any():
             actions[driving] = agent.act(observations[driving])
             observations, _, crashed, truncated, info = self._envs.step(actions)
             progress[driving] = info["progress"][driving]
             speeds[driving] = (progress * lengths)[driving] / info["time"][driving]
-            finished |= driving & info["finished"] & ~crashed
+            finished |= driving & info["is_success"]
             stalled = (info["time"] > _GRACE) & (speeds < _CRAWL)
             driving &= ~(crashed | truncated | stalled)
         return progress, speeds, finished

@@ -1,11 +1,11 @@
 """Stable-Baselines3's algorithms, set up from a recipe, with their state as plain arrays."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO, SAC
+from stable_baselines3 import SAC
 from stable_baselines3.common.logger import Logger
 
 from raycar_gym.drivers.trained.agent import Agent
@@ -14,6 +14,7 @@ from raycar_gym.support.archives import Arrays, under, with_prefix
 from raycar_gym.support.errors import InputError
 from raycar_gym.training import mirror
 from raycar_gym.training.muon import Muon
+from raycar_gym.training.ppo import TwoCorePpo, linear_layers
 from raycar_gym.training.recipe import INHERITED, Recipe
 from raycar_gym.training.training_env import TrainingEnv
 
@@ -145,24 +146,21 @@ class Learner:
 class PpoLearner(Learner):
     squash = False
 
-    def _build(self, policy_kwargs: dict[str, Any], **common: Any) -> PPO:
+    def _build(self, policy_kwargs: dict[str, Any], **common: Any) -> TwoCorePpo:
         settings = self.recipe.ppo.model_dump()
         policy_kwargs["log_std_init"] = settings.pop("log_std_init")
         settings["batch_size"] = min(settings["batch_size"], settings["n_steps"] * self.recipe.cars)
-        return PPO(policy_kwargs=policy_kwargs, **settings, **common)
+        return TwoCorePpo(policy_kwargs=policy_kwargs, **settings, **common)
 
     def _actor(self) -> list[torch.nn.Linear]:
-        policy = self.model.policy
-        return _linear([*policy.mlp_extractor.policy_net, policy.action_net])
+        return self.model.actor_layers()
 
     def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
         return {"optimizer": self.model.policy.optimizer}
 
     def _tie(self, observation: mirror.Reflection) -> None:
-        policy = self.model.policy
-        critic = _linear([*policy.mlp_extractor.value_net, policy.value_net])
         mirror.tie_network(self._actor(), observation, mirror.ACTION)
-        mirror.tie_network(critic, observation, mirror.VALUE)
+        mirror.tie_network(self.model.critic_layers(), observation, mirror.VALUE)
 
 
 class SacLearner(Learner):
@@ -188,7 +186,7 @@ class SacLearner(Learner):
         return SAC(policy_kwargs=policy_kwargs, ent_coef=_ENTROPY_WEIGHT, **settings, **common)
 
     def _actor(self) -> list[torch.nn.Linear]:
-        return _linear([*self.model.actor.latent_pi, self.model.actor.mu])
+        return linear_layers([*self.model.actor.latent_pi, self.model.actor.mu])
 
     def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
         return {
@@ -202,15 +200,13 @@ class SacLearner(Learner):
         mirror.tie_network(self._actor(), observation, mirror.ACTION)
         mirror.tie_network([spread], mirror.Reflection.reversal(spread.in_features), mirror.SPREAD)
         for critic in self.model.critic.q_networks:
-            mirror.tie_network(_linear(critic), observation.beside(mirror.ACTION), mirror.VALUE)
+            mirror.tie_network(
+                linear_layers(critic), observation.beside(mirror.ACTION), mirror.VALUE
+            )
         self.model.critic_target.load_state_dict(self.model.critic.state_dict())
 
 
 LEARNERS = {"ppo": PpoLearner, "sac": SacLearner}
-
-
-def _linear(modules: Iterable[torch.nn.Module]) -> list[torch.nn.Linear]:
-    return [module for module in modules if isinstance(module, torch.nn.Linear)]
 
 
 def _array(tensor: torch.Tensor) -> np.ndarray:

@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import torch
+
+from raycar_gym.training.torch_threads import at_once
 
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 _ITERATIONS = 5
@@ -25,20 +28,23 @@ class Muon(torch.optim.Adam):
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
         (group,) = self.param_groups
-        decay = group["betas"][0]
-        for weight in group["params"]:
-            if weight.grad is None or weight.ndim != 2 or min(weight.shape) < _NARROWEST:
-                continue
-            momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
-            momentum.lerp_(weight.grad, 1 - decay)
-            size = group["lr"] * _ADAM_STEP_SIZE * math.sqrt(max(weight.shape))
-            weight.sub_(orthogonalise(weight.grad.lerp(momentum, decay)), alpha=size)
-            weight.grad = None  # so that Adam passes over it
+        weights = [each for each in group["params"] if each.grad is not None and each.ndim == 2]
+        hidden = [weight for weight in weights if min(weight.shape) >= _NARROWEST]
+        at_once([partial(_move, weight, self.state[weight], group) for weight in hidden])
         return super().step(closure)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Adam's version expects a step count beside every momentum.
         torch.optim.Optimizer.__setstate__(self, state)
+
+
+def _move(weight: Any, state: dict[str, torch.Tensor], group: dict[str, Any]) -> None:
+    decay = group["betas"][0]
+    momentum = state.setdefault("momentum", torch.zeros_like(weight))
+    momentum.lerp_(weight.grad, 1 - decay)
+    size = group["lr"] * _ADAM_STEP_SIZE * math.sqrt(max(weight.shape))
+    weight.sub_(orthogonalise(weight.grad.lerp(momentum, decay)), alpha=size)
+    weight.grad = None  # so that Adam passes over it
 
 
 def orthogonalise(matrix: torch.Tensor) -> torch.Tensor:

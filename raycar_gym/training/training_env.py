@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 import raycar_gym
 from raycar_gym.drivers.trained.agent_network import Normalisation
 from raycar_gym.race.race import Race
+from raycar_gym.support.threads import usable_cores
 from raycar_gym.training.recipe import Recipe
 from raycar_gym.training.track_sets import training_tracks
 
@@ -17,7 +18,9 @@ class TrainingEnv(VecEnvWrapper):
     """Normalises observations, scales rewards, and keeps a tally of how the driving goes."""
 
     def __init__(self, recipe: Recipe) -> None:
-        options = recipe.env | {"track": training_tracks(recipe)}
+        options = (
+            {"threads": min(usable_cores(), 2)} | recipe.env | {"track": training_tracks(recipe)}
+        )
         envs = raycar_gym.make_sb3_vec(recipe.env_id, recipe.cars, **options)
         self.options = envs.get_attr("spec", 0)[0].kwargs  # the id's preset too
         self.seats = envs.get_attr("seats", 0)[0]
