@@ -52,7 +52,6 @@ class Observer:
 
         self._mount = _mount(settings)
         self._models = batch.physics.models, batch.physics.model_index
-        self._columns = layout.max_range, layout.motion.start, settings.motion == "full"
         self._interval = _refresh_interval(settings)
         self._views = np.zeros(len(self.rows), VIEW)
         self._streams = np.zeros((len(self.rows), 1), np.uint64)
@@ -61,6 +60,9 @@ class Observer:
         is_noisy = settings.scan_noise > 0 or settings.scan_dropout > 0
         self._faults = faults_of(settings) if is_noisy else None
 
+        columns = layout.max_range, layout.motion.start, settings.motion == "full"
+        basics = self._models, batch.physics.cars, *columns
+        self._read_basics = bind(read_basics, *basics, more=(self.rows, self._ranges, self._ranges))
         self._add_odometry_errors = None
         if settings.odometry != OdometrySettings():
             fixed = batch, odometry_of(settings.odometry, layout)
@@ -102,7 +104,7 @@ class Observer:
         """Write the flat observations of `rows[start:stop]` to the same rows of `out`."""
         batch, rows, out = self._batch, rows[start:stop], out[start:stop]
         views, ranges = self._views[start:stop], self._ranges[start:stop]
-        cars = poses = batch.physics.cars
+        poses = batch.physics.cars
         if self._late:
             self._late.rewind(rows, self._streams[start:stop])
             poses = self._late.poses
@@ -115,7 +117,7 @@ class Observer:
                 add_noise(ranges, self._streams[start:stop], self._faults)
         else:
             self._scan_if_due(rows, views, self._streams[start:stop], ranges)
-        read_basics(self._models, cars, rows, ranges, *self._columns, out)
+        self._read_basics(rows, ranges, out)
         for name, part in self.layout.extras.items():
             if name == "visible":
                 now = self._views_of(rows) if self._late else views

@@ -74,11 +74,11 @@ def write_chassis_views(cars: np.ndarray, seats: np.ndarray, views: np.ndarray) 
 def read_basics(
     models: Models,
     cars: np.ndarray,
-    seats: np.ndarray,
-    ranges: np.ndarray,
     max_range: float,
     column: int,
     is_full: bool,
+    seats: np.ndarray,
+    ranges: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """The scan from column 0, and then from `column` the car's own motion and its last action."""

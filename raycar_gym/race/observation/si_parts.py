@@ -35,8 +35,8 @@ class SiParts:
         for name, part in layout.parts.items():
             repeated = np.resize(scales[name], (part.stop - part.start, 2))
             factors[part], units[part] = repeated.T
-        self._factors = factors.astype(np.float32)
-        self._by_car = np.column_stack([np.flatnonzero(units), units[units != _ONE]])
+        self._factors, self._units = factors.astype(np.float32), units
+        self._stops = np.array([part.stop for part in layout.parts.values()])
 
         beams = len(layout.scan_angles)
         widths = {"past_scans": beams, "past_actions": 2, "visible": len(COLUMNS)}
@@ -64,11 +64,11 @@ class SiParts:
                 )
 
     def split(self, vectors: np.ndarray, models: Models, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """The parts of the (N, D) observations of (N, 2) rows. It overwrites `vectors`."""
-        _scale_by_car(models, rows, self._by_car, vectors)
-        count, factors = len(vectors), self._factors
+        """The parts of the (N, D) observations of (N, 2) rows. Each is contiguous."""
+        count, values = len(vectors), np.empty(vectors.size, np.float32)
+        _write_parts(models, rows, self._stops, self._factors, self._units, vectors, values)
         return {
-            name: (vectors[:, part] * factors[part]).reshape(count, *self._shapes[name])
+            name: values[count * part.start : count * part.stop].reshape(count, *self._shapes[name])
             for name, part in self._parts.items()
         }
 
@@ -114,12 +114,25 @@ def _scales(settings: RaceSettings) -> dict[str, list[_Scale]]:
 
 
 @kernel
-def _scale_by_car(models: Models, rows: np.ndarray, by_car: np.ndarray, out: np.ndarray) -> None:
-    """`by_car` is (K, 2): a column, and its unit."""
+def _write_parts(
+    models: Models,
+    rows: np.ndarray,
+    stops: np.ndarray,
+    factors: np.ndarray,
+    units: np.ndarray,
+    vectors: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write (N * D,) SI values: the first part of every row, then the second, and so on."""
     for row in range(len(rows)):
-        units = _units_of(models[0][models[1][rows[row, 0]]])
-        for k in range(len(by_car)):
-            out[row, by_car[k, 0]] *= units[by_car[k, 1]]
+        sizes, start = _units_of(models[0][models[1][rows[row, 0]]]), 0
+        for stop in stops:
+            part = out[len(rows) * start + row * (stop - start) :]
+            readings, scales = vectors[row, start:stop], factors[start:stop]
+            for k in range(stop - start):
+                unit = units[start + k]
+                part[k] = readings[k] * scales[k] * (sizes[unit] if unit != _ONE else 1.0)
+            start = stop
 
 
 @inline
