@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import signal
 from pathlib import Path
@@ -12,6 +13,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Each core has a test process already, and PyTorch's threads spin while they wait for one.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# Importing TorchRL would otherwise make every later test spawn its processes.
+multiprocessing.set_start_method(multiprocessing.get_start_method(), force=True)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
