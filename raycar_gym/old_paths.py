@@ -32,7 +32,7 @@ MOVED = {
     "drivers.pure_pursuit": "drivers.classical.pure_pursuit",
     "drivers.raceline": "drivers.classical.raceline",
     "drivers.racing_line": "drivers.classical.line_planning",
-    "drivers.sb3_zip": "drivers.trained.sb3_zip",
+    "drivers.sb3_zip": "drivers.external.sb3_zip",
     "experiments.episodes": "experiments.execution.episodes",
     "experiments.export": "drivers.trained.onnx_export",
     "experiments.filming": "experiments.episode_video",

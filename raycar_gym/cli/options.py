@@ -10,9 +10,14 @@ import typer
 from raycar_gym.support.errors import InputError, UnavailableError, choose, notice
 from raycar_gym.support.files import check_writable
 
-DRIVER_HELP = "A built-in driver or agent, a run folder, module:callable or file.py:callable."
+DRIVER_HELP = (
+    "A built-in driver or agent, a run folder, an ONNX file, a Stable-Baselines3 zip, "
+    "module:callable or file.py:callable."
+)
+ENV_HELP = "The id whose preset to start from."
 TRACK_HELP = "A bundled name, a map's or centreline's path, or generated: random, building:7."
 
+Env = Annotated[str, typer.Option(help=ENV_HELP)]
 Backend = Annotated[str | None, typer.Option(help="Override the sensor that the driver asks for.")]
 Physics = Annotated[str | None, typer.Option(help="bullet or numba.", show_default=False)]
 Car = Annotated[str | None, typer.Option(help="f1tenth, buggy or a TOML file.")]
@@ -90,7 +95,7 @@ def lineup(specs: list[str] | None, allow_pickle: bool) -> list[Any] | None:
         if not 0 <= count < MAX_CARS - len(names):
             raise InputError(f"There can be from 0 to {MAX_CARS - 1} opponents.")
         names += [BASELINE if is_number else spec] * count
-    return load_opponents(names, allow_pickle=allow_pickle) or None
+    return load_opponents(names, allow_pickle=allow_pickle) if specs else None
 
 
 def check_output(path: Path, tracks: Iterable[str] = ()) -> Path:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from raycar_gym.drivers.driver import Driver
+from raycar_gym.drivers.model_files import load_model
 from raycar_gym.drivers.trained.agent import agent_names, load_agent
-from raycar_gym.drivers.trained.sb3_zip import ZipDriver
 from raycar_gym.drivers.user_drivers import as_driver, import_driver
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 
@@ -31,9 +31,10 @@ def driver_names() -> list[str]:
 def load_driver(spec: object, *, allow_pickle: bool = False) -> Driver:
     """The driver that `spec` stands for.
 
-    That is a built-in driver's or shipped agent's name, a run folder, `module:callable`,
-    `file.py:callable`, a `Driver`, or a function from one observation to one action. A
-    Stable-Baselines3 zip is a pickle, which can run code, so it needs `allow_pickle`.
+    That is a built-in driver's or shipped agent's name, a run folder, an ONNX file,
+    `module:callable`, `file.py:callable`, a `Driver`, or a function from one observation to one
+    action. A Stable-Baselines3 zip, alone or in a run folder of rl_zoo3, is a pickle, which can run
+    code, so it needs `allow_pickle`.
     """
     if not isinstance(spec, str | os.PathLike):
         return as_driver(spec)
@@ -41,18 +42,13 @@ def load_driver(spec: object, *, allow_pickle: bool = False) -> Driver:
     if text in BUILT_IN:
         module, name = BUILT_IN[text].split(".")
         return getattr(importlib.import_module(f"raycar_gym.drivers.classical.{module}"), name)()
-    exists = bool(text) and os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111
-    if exists and text.lower().endswith(".zip"):
-        if not allow_pickle:
-            raise InputError(
-                f"{text} is a Stable-Baselines3 zip, which is a pickle: loading it can run any "
-                "code. If you trust it, pass --allow-pickle (allow_pickle=True in Python)."
-            )
-        return ZipDriver(text)
-    if exists and text.endswith(".py"):
-        raise InputError(f"Say which function or class of {text} drives: {text}:NAME.")
-    if exists or text in agent_names():
+    if text in agent_names():
         return load_agent(text)
+    if _exists(text) and text.endswith(".py"):
+        raise InputError(f"Say which function or class of {text} drives: {text}:NAME.")
+    for path in (text, f"{text}.zip"):  # Stable-Baselines3 adds the suffix as it saves.
+        if text and _exists(path):
+            return load_model(path, allow_pickle)
     if ":" in text:
         return import_driver(text)
     if Path(text).suffix or len(Path(text).parts) > 1:
@@ -81,6 +77,10 @@ def load_opponents(opponents: Any, *, allow_pickle: bool = False) -> list[Driver
         cars = list(alike)
         drivers += [load_driver(cars[0], allow_pickle=allow_pickle)] * len(cars)
     return drivers
+
+
+def _exists(path: str) -> bool:
+    return os.path.exists(os.path.expanduser(path))  # noqa: PTH110, PTH111
 
 
 def _identity(spec: object) -> object:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from raycar_gym.drivers.driver import Driver
+from raycar_gym.drivers.env_options import DRIVER_OPTIONS, preset_of
 from raycar_gym.drivers.registry import as_list, load_driver, load_opponents
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.experiments.execution.episodes import Ended, Job
 from raycar_gym.experiments.execution.jobs import MOST_CARS, options_for, portable
 from raycar_gym.experiments.execution.workers import Work, run
-from raycar_gym.race.settings import SeatSettings
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError, notice
 from raycar_gym.support.printing import brief
@@ -21,16 +21,13 @@ from raycar_gym.vehicle.car import load_car
 from raycar_gym.world.loading import load_tracks
 from raycar_gym.world.track import Track
 
-_ENV_ID = "RayCar-v0"
 _RACE_LAPS = 3
 _RULES = {
-    "physics": "bullet",
     "start": "random",
     "start_speed": 0,
     "start_jitter": 0,
     "end_on_collision": True,
 }
-_DRIVERS_OWN = {*SeatSettings.model_fields, "cameras", "control_hz", "car"}
 
 
 @dataclass(frozen=True)
@@ -75,11 +72,13 @@ def evaluate(
     tracks: Any = "meadow",
     episodes: int = 10,
     *,
+    env_id: str = "RayCar-v0",
     seed: int = 0,
     workers: int = 1,
     ray: str | None = None,
     keep_lines: bool = False,
     on_progress: Callable[[int], None] | None = None,
+    allow_pickle: bool = False,
     **env_options: Any,
 ) -> list[Score]:
     """Score each driver on each track, driver by driver.
@@ -91,10 +90,12 @@ def evaluate(
         drivers: One or a list of whatever `load_driver` takes.
         tracks: One or a list of values of the env's `track` option.
         episodes: For each pair. Episode i has the seed `seed + i`, for every driver alike.
+        env_id: The id whose preset to start from: its sensors, physics, opponents and laps.
         workers: Processes to spread the episodes over.
         ray: The address of a Ray cluster to spread them over instead.
         keep_lines: Keep each episode's poses and speeds, in `Score.lines`.
         on_progress: Called with the number of episodes that have just ended.
+        allow_pickle: Let drivers and opponents be Stable-Baselines3 zips.
         env_options: Override the rules above, and the sensor that each driver asks for.
     """
     work = Work(episodes=episodes, seed=seed, workers=workers, ray=ray)
@@ -102,9 +103,13 @@ def evaluate(
         raise InputError("Give the track as `tracks` (--track on the command line).")
     if not as_list(drivers) or not as_list(tracks):
         raise InputError("There must be at least one driver and one track.")
-    opponents = load_opponents(env_options.pop("opponents", None))
-    rules = _RULES | {"laps": _RACE_LAPS if opponents else 1, "opponents": opponents} | env_options
-    entrants = [(each, _entry(each, rules)) for each in map(load_driver, as_list(drivers))]
+    preset = preset_of(env_id)
+    others = env_options.pop("opponents", preset.get("opponents"))
+    opponents = load_opponents(others, allow_pickle=allow_pickle)
+    laps = preset.get("laps", _RACE_LAPS if opponents else 1)
+    rules = _RULES | {"laps": laps, "opponents": opponents} | env_options
+    loaded = [load_driver(spec, allow_pickle=allow_pickle) for spec in as_list(drivers)]
+    entrants = [(each, _entry(each, env_id, rules)) for each in loaded]
     if rules["laps"] is None:
         raise InputError("Timing needs a number of laps.")
     pool_size = EnvSettings(**entrants[0][1]).pool_size
@@ -113,7 +118,7 @@ def evaluate(
     jobs, labels = [], []
     for (driver, options), (label, circuits) in itertools.product(entrants, venues):
         options = portable(options | {"track": circuits})
-        jobs.append(Job(driver, _ENV_ID, options, "lines" if keep_lines else "scores"))
+        jobs.append(Job(driver, env_id, options, "lines" if keep_lines else "scores"))
         labels.append(label)
     results: list[list[Ended]] = [[] for _ in jobs]
 
@@ -131,15 +136,16 @@ def evaluate(
     return [_score(*each) for each in zip(jobs, labels, results, strict=True)]
 
 
-def _entry(driver: Driver, rules: Mapping[str, Any]) -> dict[str, Any]:
+def _entry(driver: Driver, env_id: str, rules: Mapping[str, Any]) -> dict[str, Any]:
     """The options of a driver's env. It may choose how it senses and acts, but not the rules."""
-    options = options_for(driver, _ENV_ID, rules)
-    if beyond := sorted(driver.env_options.keys() - _DRIVERS_OWN):
+    options = options_for(driver, env_id, rules)
+    if beyond := sorted(driver.env_options.keys() - set(DRIVER_OPTIONS)):
         raise InputError(
             f"{driver.name} asks for {', '.join(beyond)} in its env_options, but a driver cannot "
             "change the rules. Set that for all drivers (--set on the command line)."
         )
-    if "car" not in rules and load_car(options.get("car", "f1tenth")) != load_car():
+    usual_car = preset_of(env_id).get("car", "f1tenth")
+    if "car" not in rules and load_car(options.get("car", usual_car)) != load_car(usual_car):
         notice(f"{driver.name} asks for a car of its own, so its times compare with no other's.")
     return options
 

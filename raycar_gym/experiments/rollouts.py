@@ -79,12 +79,14 @@ def rollout(
     record: PathLike | None = None,
     overwrite: bool = False,
     on_progress: Callable[[int], None] | None = None,
+    allow_pickle: bool = False,
     **env_options: Any,
 ) -> Rollout:
     """Drive `episodes` episodes in vector envs. They are the same however the work is spread.
 
     Args:
         driver: Whatever `load_driver` takes.
+        env_id: The id whose preset to start from.
         seed: Episode i is the one that begins with `env.reset(seed=seed + i)`.
         num_envs: Cars that each process steps at once. By default it suits `episodes`.
         workers: Processes to spread the episodes over.
@@ -92,15 +94,18 @@ def rollout(
         record: A folder in which to write a Minari dataset, episode by episode.
         overwrite: Replace a dataset that is already in that folder.
         on_progress: Called with the number of episodes that have just ended.
+        allow_pickle: Let the driver and the opponents be Stable-Baselines3 zips.
         env_options: Override the id's preset, and the sensor that the driver asks for.
     """
     work = Work(episodes=episodes, seed=seed, num_envs=num_envs, workers=workers, ray=ray)
     if overwrite and record is None:
         raise InputError("--overwrite goes with --record (overwrite and record in Python).")
     recorder = None if record is None else Recorder(record, overwrite)
-    driver = load_driver(driver)
+    driver = load_driver(driver, allow_pickle=allow_pickle)
     options = options_for(driver, env_id, env_options)
-    job = Job(driver, env_id, portable(options), "everything" if recorder else "scores")
+    job = Job(
+        driver, env_id, portable(options, allow_pickle), "everything" if recorder else "scores"
+    )
     most_cars, rounds = MOST_CARS[options["physics"]], _ROUNDS
     if recorder:
         with gym.make(env_id, **job.options) as env:
@@ -141,7 +146,10 @@ def _spec(env_id: str, options: Mapping[str, Any]) -> gym.envs.registration.EnvS
     if isinstance(car := kwargs.get("car"), str | os.PathLike) and Path(car).suffix == ".toml":
         kwargs["car"] = _absolute(car)
     try:
-        return replace(gym.spec(env_id), kwargs=json.loads(json.dumps(kwargs, default=_plain)))
+        return replace(
+            gym.spec(env_id.removeprefix("raycar_gym:")),
+            kwargs=json.loads(json.dumps(kwargs, default=_plain)),
+        )
     except TypeError:
         notice(
             "The dataset cannot say how to make its env again, because an option is a Python "

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from raycar_gym.race.batch import Batch
+from raycar_gym.race.observation.car_cameras import CarCameras
 from raycar_gym.race.observation.observer import Observer
 from raycar_gym.race.observation.seats import Seats
 from raycar_gym.race.settings import RaceSettings, SeatSettings
@@ -36,7 +37,9 @@ class OpponentCars:
         self, driver: Opponent, batch: Batch, scene: Scene, settings: RaceSettings, cars: slice
     ) -> None:
         self.driver, self._batch, self._cars = driver, batch, cars
-        self.observer = Observer(batch, scene, _settings_for(driver, settings), cars)
+        settings = _settings_for(driver, settings)
+        self.observer = Observer(batch, scene, settings, cars)
+        self.car_cameras = CarCameras(batch, scene, settings.cameras)
         driver.start(self.observer.seats)
 
     def drive(self, actions: np.ndarray) -> None:
@@ -45,8 +48,12 @@ class OpponentCars:
         if starting.any():
             self.driver.reset(starting.repeat(self.observer.per_world))
         count = len(actions) * self.observer.per_world
-        chosen = actions_of(self.driver, self.observer.present(self.observer.observe()), count)
+        chosen = actions_of(self.driver, self._observe(), count)
         actions[:, self._cars] = chosen.reshape(len(actions), -1, 2)
+
+    def _observe(self) -> Any:
+        parts = self.observer.present(self.observer.observe())
+        return self.car_cameras.add_pictures(parts, self.observer.rows)
 
 
 def actions_of(driver: Opponent, observations: Any, cars: int) -> np.ndarray:
@@ -69,10 +76,9 @@ def actions_of(driver: Opponent, observations: Any, cars: int) -> np.ndarray:
 
 def _settings_for(driver: Opponent, settings: RaceSettings) -> RaceSettings:
     """The race as it is, seen from the seat that the driver asks for."""
-    if driver.env_options.get("cameras"):
-        raise InputError("opponents: a driver that needs cameras cannot be an opponent.")
     is_seat = SeatSettings.model_fields.__contains__
     race = {name: value for name, value in settings if not is_seat(name)}
+    race["cameras"] = driver.env_options.get("cameras", {})
     seat = {name: value for name, value in driver.env_options.items() if is_seat(name)}
     asked = SeatSettings(**seat)
     if settings.opponent_backend not in (None, asked.backend):

@@ -188,7 +188,8 @@ class Race:
         if not self.is_closed:
             self.is_closed = True
             self._integrator.close()
-            self.car_cameras.close()
+            for holder in (self, *self._opponents):
+                holder.car_cameras.close()
             for observer in self._observers():
                 observer.close()
 
@@ -230,12 +231,8 @@ class Race:
 
     def _with_pictures(self, vectors: np.ndarray, chosen: np.ndarray | None = None) -> Observations:
         """The whole observations of all the rows, or those `chosen`, given their flat part."""
-        parts = self.observer.present(vectors, chosen)
-        if not self.car_cameras.cameras:
-            return parts
         rows = self.observer.rows if chosen is None else self.observer.rows[chosen]
-        named = parts if isinstance(parts, dict) else {"vector": parts}
-        return named | self.car_cameras.render(rows)
+        return self.car_cameras.add_pictures(self.observer.present(vectors, chosen), rows)
 
     def _observers(self) -> list[Observer]:
         return [self.observer, *(opponent.observer for opponent in self._opponents)]

@@ -2,18 +2,16 @@
 
 import os
 import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from raycar_gym.support.errors import InputError, MissingFileError
+from raycar_gym.support.file_kinds import ZIP_DAMAGE, describe, kind_of
 from raycar_gym.support.files import MEGABYTE, atomic_path
 
 Arrays = dict[str, np.ndarray]
-
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, MemoryError, RuntimeError, ValueError)
 
 
 def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
@@ -36,13 +34,18 @@ def read_arrays(path: Path, kind: str, limit: int) -> Arrays:
         raise MissingFileError(f"There is no {kind} file {path}.") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except _DAMAGE:
+    except ZIP_DAMAGE:
         raise damaged(path, kind) from None
-    raise InputError(f"{path} unpacks to more than the limit of {limit // MEGABYTE} MB.")
+    raise _wrong_kind(path, kind) or InputError(
+        f"{path} unpacks to more than the limit of {limit // MEGABYTE} MB."
+    )
 
 
 def damaged(path: Path, kind: str) -> InputError:
-    return InputError(f"{path} is damaged, or is not a raycar_gym {kind}.")
+    """The error for a file that does not read as a `kind`. One of another kind is told so."""
+    return _wrong_kind(path, kind) or InputError(
+        f"{path} is damaged, or is not a raycar_gym {kind}."
+    )
 
 
 def with_prefix(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
@@ -53,6 +56,13 @@ def under(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
     """The inverse of `with_prefix`."""
     start = f"{prefix}/"
     return {name[len(start) :]: array for name, array in arrays.items() if name.startswith(start)}
+
+
+def _wrong_kind(path: Path, kind: str) -> InputError | None:
+    found, wanted = kind_of(path), f"a raycar_gym {kind}"
+    if found is None or found == wanted:
+        return None
+    return InputError(f"{path} is {describe(path, found)}, not {wanted}.")
 
 
 def _read(archive: zipfile.ZipFile, name: str) -> np.ndarray:

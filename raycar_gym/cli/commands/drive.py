@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from raycar_gym.experiments.playback import Playback
     from raycar_gym.viewer.window import Window
 
-_ENV_ID = "RayCar-v0"
 _RULES = {
     "start": "line",
     "laps": None,
@@ -40,12 +39,13 @@ def drive(
     car: options.Car = None,
     assignments: options.Assignments = None,
     allow_pickle: options.AllowPickle = False,
+    env_id: Annotated[str, typer.Option("--env", help=options.ENV_HELP)] = "RayCar-v0",
 ) -> None:
     """Drive with the arrow keys, or watch a driver, in a window and in real time."""
     import gymnasium as gym
 
     from raycar_gym.drivers.keyboard import Keyboard
-    from raycar_gym.drivers.registry import load_driver
+    from raycar_gym.drivers.registry import load_driver, load_opponents
     from raycar_gym.experiments.execution.jobs import options_for
     from raycar_gym.experiments.playback import Playback
     from raycar_gym.viewer.window import Window, check_display
@@ -64,7 +64,10 @@ def drive(
         car=car,
         render_mode="rgb_array",
     )
-    with gym.make(_ENV_ID, **options_for(chosen, _ENV_ID, _RULES | given)) as env:
+    if "opponents" in given:  # They may have come by --set.
+        given["opponents"] = load_opponents(given["opponents"], allow_pickle=allow_pickle)
+    env_options = options_for(chosen, env_id, _RULES | given)
+    with gym.make(env_id, **env_options) as env:
         playback, inner = (
             Playback(chosen, env, caption=chosen.name if driver else ""),
             env.unwrapped,

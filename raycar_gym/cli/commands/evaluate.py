@@ -38,6 +38,7 @@ def evaluate(
     workers: options.Workers = 1,
     ray: options.Ray = None,
     allow_pickle: options.AllowPickle = False,
+    env: options.Env = "RayCar-v0",
 ) -> None:
     """Time laps from a standing start, on PyBullet. Touching a wall fails the lap."""
     from raycar_gym.cli import scores as report
@@ -66,11 +67,13 @@ def evaluate(
             drivers,
             tracks,
             episodes,
+            env_id=env,
             seed=seed,
             workers=workers,
             ray=ray,
             keep_lines=plot is not None,
             on_progress=advance,
+            allow_pickle=allow_pickle,
             **given,
         )
 

@@ -18,7 +18,7 @@ def rollout(
     ] = None,
     episodes: int = 100,
     seed: options.Seed = 0,
-    env: Annotated[str, typer.Option(help="The id whose preset to start from.")] = "RayCarFast-v0",
+    env: options.Env = "RayCarFast-v0",
     backend: options.Backend = None,
     physics: options.Physics = None,
     car: options.Car = None,
@@ -40,7 +40,6 @@ def rollout(
     allow_pickle: options.AllowPickle = False,
 ) -> None:
     """Drive many episodes headless. Print their statistics, and record them if asked."""
-    from raycar_gym.drivers.registry import load_driver
     from raycar_gym.experiments import rollouts
 
     given = options.env_options(
@@ -50,7 +49,7 @@ def rollout(
     try:
         with progress("Episodes", episodes) as advance:
             result = rollouts.rollout(
-                load_driver(driver, allow_pickle=allow_pickle),
+                driver,
                 episodes,
                 env_id=env,
                 seed=seed,
@@ -60,6 +59,7 @@ def rollout(
                 record=record,
                 overwrite=overwrite,
                 on_progress=advance,
+                allow_pickle=allow_pickle,
                 **given,
             )
     except rollouts.RolloutInterrupted as interruption:

@@ -48,7 +48,9 @@ class Agent(Driver):
 
         self._compiled = CompiledNetwork(self.network, threads)
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
+    def act(self, observations: Any) -> np.ndarray:
+        if isinstance(observations, dict):  # The env has cameras too.
+            observations = observations.get("vector")
         if np.shape(observations)[1:] != (self.needs.size,):
             raise InputError(
                 f"{self.name} needs observations shaped (N, {self.needs.size}), "

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-import gymnasium as gym
-
 from raycar_gym.drivers.driver import Driver
+from raycar_gym.drivers.env_options import preset_of
 from raycar_gym.drivers.registry import load_opponents
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.sensors.scans.settings import BACKENDS_OWN_OPTIONS
-from raycar_gym.support.errors import InputError, choose
+from raycar_gym.support.errors import InputError
 from raycar_gym.world.loading import load_tracks
 
 MOST_CARS = {"numba": 1024, "bullet": 32}
@@ -18,8 +17,7 @@ MOST_CARS = {"numba": 1024, "bullet": 32}
 
 def options_for(driver: Driver, env_id: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The id's preset, overridden by what the driver needs, overridden by what was given."""
-    ids = [name for name, spec in gym.registry.items() if "raycar_gym" in str(spec.entry_point)]
-    preset, needs = gym.spec(choose("env id", env_id, ids)).kwargs, dict(driver.env_options)
+    preset, needs = preset_of(env_id), dict(driver.env_options)
     if given.get("backend", needs.get("backend")) != needs.get("backend"):
         needs = {key: value for key, value in needs.items() if key not in BACKENDS_OWN_OPTIONS}
     options = {**preset, **needs, **given}
@@ -29,7 +27,7 @@ def options_for(driver: Driver, env_id: str, given: Mapping[str, Any]) -> dict[s
     return options
 
 
-def portable(options: Mapping[str, Any]) -> dict[str, Any]:
+def portable(options: Mapping[str, Any], allow_pickle: bool = False) -> dict[str, Any]:
     """The same options, with the content of each file in place of its path."""
     settings = EnvSettings(**options)
     return {
@@ -37,5 +35,5 @@ def portable(options: Mapping[str, Any]) -> dict[str, Any]:
         "track": load_tracks(settings.track, settings.pool_size),
         "car": settings.car,
         "cameras": settings.cameras,
-        "opponents": load_opponents(settings.opponents),
+        "opponents": load_opponents(settings.opponents, allow_pickle=allow_pickle),
     }

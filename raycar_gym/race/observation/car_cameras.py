@@ -1,6 +1,7 @@
 """The cameras on the players' cars."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -38,6 +39,13 @@ class CarCameras:
             for name, camera in self.cameras.items()
             for channel, pictures in camera.render(views).items()
         }
+
+    def add_pictures(self, observations: Any, rows: np.ndarray) -> Any:
+        """The observations of (N, 2) rows, with any pictures. Flat ones then become "vector"."""
+        if not self.cameras:
+            return observations
+        named = observations if isinstance(observations, dict) else {"vector": observations}
+        return named | self.render(rows)
 
     def close(self) -> None:
         for camera in self.cameras.values():

@@ -1,0 +1,1 @@
+"""Models that other libraries trained, driven through the wrappers that they were trained in."""
