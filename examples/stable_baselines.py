@@ -1,6 +1,7 @@
 """Plain Stable-Baselines3 on `gym.make`. Needs the extra `train`.
 
 python examples/stable_baselines.py [STEPS]
+raycar eval --driver ppo_meadow.zip --allow-pickle
 """
 
 import sys
@@ -11,9 +12,13 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecNormalize
 
+import raycar_gym
+
+MODEL = "ppo_meadow.zip"
+
 
 def make() -> gym.Env:
-    return gym.make("raycar_gym:RayCar-v0", track="meadow", time_limit=20)
+    return gym.make("RayCar-v0", track="meadow", time_limit=20)
 
 
 def main(steps: int = 100_000) -> None:
@@ -23,6 +28,9 @@ def main(steps: int = 100_000) -> None:
     print(f"Return before training: {evaluate_policy(model, envs, 8)[0]:.1f}")
     model.learn(steps)
     print(f"Return after {steps:,} steps: {evaluate_policy(model, envs, 8)[0]:.1f}")
+    model.save(MODEL)
+    raycar_gym.save_env(envs, MODEL)  # its options and statistics, which the zip does not hold
+    print(f"Score it with: raycar eval --driver {MODEL} --allow-pickle", file=sys.stderr)
     envs.close()
 
 

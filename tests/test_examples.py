@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import raycar_gym
 from examples import curriculum, localisation, own_reward, stable_baselines
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -48,10 +49,13 @@ def test_the_filter_keeps_up_where_odometry_drifts_away(tmp_path, capsys):
     assert (tmp_path / "error.png").stat().st_size > 10_000
 
 
-def test_plain_stable_baselines_improves(capsys):
+def test_plain_stable_baselines_improves_and_can_be_scored(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     stable_baselines.main(12_000)
     before, after = (float(line.split()[-1]) for line in capsys.readouterr().out.splitlines())
     assert after > before + 5
+    result = raycar_gym.rollout(stable_baselines.MODEL, 8, allow_pickle=True, time_limit=20)
+    assert result.summary()["mean_reward"] > before + 5
 
 
 def test_the_curriculum_changes_the_env_that_is_being_trained_in(monkeypatch):

@@ -188,8 +188,9 @@ class Race:
         if not self.is_closed:
             self.is_closed = True
             self._integrator.close()
-            for holder in (self, *self._opponents):
-                holder.car_cameras.close()
+            self.car_cameras.close()
+            for opponent in self._opponents:
+                opponent.car_cameras.close()
             for observer in self._observers():
                 observer.close()
 

@@ -2,6 +2,7 @@
 
 import shutil
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from raycar_gym.experiments.training.recipe import load_recipe
@@ -39,3 +40,10 @@ def test_a_checkpoint_of_format_1_resumes(name, tmp_path):
             assert after[key] > before[key] > 0
         elif key.endswith("weight"):
             assert 0 < np.abs(after[key] - before[key]).max() < 0.05
+
+
+def test_a_models_env_file_of_format_1_means_what_it_did():
+    then, driver = np.load(SAMPLES / "model-1/actions.npz"), load_driver(SAMPLES / "model-1")
+    driver.start(gym.make("RayCarFast-v0", **driver.env_options).unwrapped.seats)
+    actions = [driver.act(observations) for observations in then["observations"]]
+    np.testing.assert_allclose(actions, then["actions"], atol=1e-5)

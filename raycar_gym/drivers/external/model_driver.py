@@ -157,10 +157,11 @@ class ModelDriver(Driver):
 
 def _spaces_of(seats: Seats) -> Spaces:
     """Those of a single env with the same sensors."""
-    options = {name: getattr(seats.settings, name) for name in RaceSettings.model_fields}
-    alone = {"track": seats.all_tracks[0], "opponents": (), "obstacles": 0, "threads": 1}
-    with RayCarEnv(EnvSettings(**options | alone)) as env:
-        return Spaces(env.observation_space, env.action_space)
+    names = (*DRIVER_OPTIONS, "physics", "physics_hz")
+    options = {name: getattr(seats.settings, name) for name in names}
+    env = RayCarEnv(EnvSettings(**options, track=seats.all_tracks[0]))
+    env.close()
+    return Spaces(env.observation_space, env.action_space)
 
 
 def _options_in_words(settings: RaceSettings) -> str:

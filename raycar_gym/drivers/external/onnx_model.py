@@ -54,7 +54,7 @@ class OnnxDriver(ModelDriver):
         names = parts_of(offered.observation).keys()
         is_dict = len(ports) > 1 or ports[0].name in names
         self._check_action(offered.action)
-        return Spaces(Dict(boxes) if is_dict else boxes[ports[0].name], offered.action)
+        return Spaces(Dict([*boxes.items()]) if is_dict else boxes[ports[0].name], offered.action)
 
     def open_model(self, spaces: Spaces) -> tuple[Decide, int]:
         def decide(observations: Any, memory: np.ndarray) -> np.ndarray:
@@ -126,7 +126,10 @@ class _Graph:
         parts, actions = parts_of(observations), []
         ends = np.cumsum([0, *(math.prod(port.shape) for port in self.states.values())])
         columns = [
-            *((port, parts.get(port.name, parts.get(None))) for port in self.observations),
+            *(
+                (port, parts[port.name if port.name in parts else None])
+                for port in self.observations
+            ),
             *(
                 (port, memory[:, ends[k] : ends[k + 1]])
                 for k, port in enumerate(self.states.values())

@@ -34,12 +34,8 @@ def was_normalised(data: Mapping[str, Any]) -> bool | None:
     if seen is None:
         return None if "buffer_size" in data else True
     boxes, seen = parts_of(data["observation_space"]), parts_of(seen)
-    # A normalised range is below 0 about half of the time.
-    for key, box in boxes.items():
-        is_outside = (seen[key] < np.minimum(box.low, 0) - 1e-3) | (seen[key] > box.high + 1e-3)
-        is_colour = len(box.shape) == 3 and (key is None or key.endswith("_rgb"))
-        if is_outside.any() or (is_colour and (box.low < 0).all()):
-            return True
+    if _cannot_be_raw(seen, boxes):
+        return True
     if "n_delta" in data or not data["num_timesteps"]:  # Then both are of the first reset.
         raws, seens = (np.concatenate([*map(np.ravel, p.values())]) for p in (parts_of(raw), seen))
         return not np.isin(seens, np.append(raws, 0)).all()
@@ -67,6 +63,24 @@ def read_statistics(path: Path) -> WrapperSpec | None:
         return normalisation_of(partial(_member, vars(pickle.loads(content))))
     except Exception as error:  # Unpickling can raise anything.
         raise InputError(f"Cannot load the statistics in {path}: {error!r}.") from error
+
+
+def _cannot_be_raw(seen: Mapping[Any, np.ndarray], boxes: Mapping[Any, Any]) -> bool:
+    """Normalised numbers are below 0 about half of the time, and often beyond 1.
+
+    They are counted, since `VecFrameStack` does not order its bounds as it does its frames.
+    """
+    strays, size = 0, 0
+    for key, box in boxes.items():
+        if len(box.shape) == 3 and (key is None or key.endswith("_rgb")) and (box.low < 0).all():
+            return True  # Only normalising gives a colour picture such bounds.
+        rows = seen[key].reshape(len(seen[key]), -1)
+        too_many_negatives = (rows < 0).sum(axis=1) - (box.low < 0).sum()
+        outside = ((rows < min(box.low.min(), 0)) | (rows > box.high.max())).sum(axis=1)
+        strays += np.maximum(too_many_negatives, outside)
+        size += rows.shape[1] * (len(box.shape) < 3)
+    # A few prove nothing: the number that `TimeFeatureWrapper` adds may leave its bounds.
+    return bool(np.max(strays) > max(1, size / 50))
 
 
 def _member(members: Mapping[str, Any], name: str) -> Any:

@@ -41,7 +41,7 @@ _ALGORITHMS = {  # by the module of the policy's class, or of the nearest that i
 }
 # What only training needs. Loading it would cost memory, seed the global generators, or fail on
 # a function that another Python pickled.
-_NOT_LOADED = {
+_NOT_LOADED: dict[str, Any] = {
     "seed": None,
     "n_envs": 1,
     "n_steps": 1,

@@ -71,7 +71,7 @@ def _selections(offered: Any, wanted: Any) -> Iterator[list[WrapperSpec]]:
         yield [WrapperSpec("FilterObservation", {"filter_keys": list(wanted)})]
 
 
-def _may_stack_to(part: Box, wanted: Box) -> bool:
+def _may_stack_to(part: Any, wanted: Box) -> bool:
     return len(part.shape) == len(wanted.shape) and flatdim(wanted) % flatdim(part) == 0
 
 

@@ -72,8 +72,7 @@ class Stateless(Wrapper):
 
     def __init__(self, name: str, inner: Spaces, /, **arguments: Any) -> None:
         for key in arguments.keys() & {"min_action", "max_action", "min_obs", "max_obs"}:
-            if isinstance(arguments[key], list):
-                arguments[key] = np.array(arguments[key], np.float32)
+            arguments[key] = np.array(arguments[key], np.float32)[()]
         for bins in np.ravel(arguments.get("bins", ())).tolist():
             _whole_number(bins)
         if "shape" in arguments:
@@ -89,7 +88,8 @@ class Stateless(Wrapper):
             return observations
         rows = [self._wrapper.observation(row) for row in iterate(self._batch_space, observations)]
         space = self.spaces.observation
-        return concatenate(space, rows, create_empty_array(space, len(rows)))
+        batch: Any = create_empty_array(space, len(rows))
+        return concatenate(space, rows, batch)
 
     def actions(self, actions: np.ndarray, memory: np.ndarray) -> np.ndarray:
         if not isinstance(self._wrapper, gym.ActionWrapper):

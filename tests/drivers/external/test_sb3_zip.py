@@ -170,6 +170,13 @@ def test_another_models_statistics_are_left_alone(algorithm, options):
     assert_drives_alike(load(), drive_with_predict(model, envs))
 
 
+@pytest.mark.parametrize("cars", [1, 3])
+def test_a_raw_frame_stack_is_not_taken_for_normalised(cars):
+    model = trained(VecFrameStack(make_envs(cars=cars), 4), SAC, **OFF_POLICY)
+    assert (model._last_obs < model.observation_space.low).any()
+    assert_drives_alike(load(), drive_with_predict(model, VecFrameStack(make_envs(), 4)))
+
+
 def test_each_checkpoint_has_its_own_statistics(notices):
     envs = VecNormalize(make_envs())
     callback = CheckpointCallback(8, ".", save_vecnormalize=True)
@@ -244,20 +251,20 @@ def test_an_opponents_memory_is_reset_with_its_episode_and_saved_with_the_state(
     def make():
         return gym.make_vec("RayCarFast-v0", 2, opponents=[load()] * 2, time_limit=0.4)
 
-    def cars_after(envs, steps):
+    def poses_after(envs, steps):
         for _ in range(steps):
             envs.step(np.zeros((2, 2)))
-        return envs.get_state().arrays["cars"]
+        return envs.get_state().arrays["reports"]["pose"]
 
     envs, other = make(), make()
     envs.reset(seed=0)
-    early = cars_after(envs, 5)
+    early = poses_after(envs, 5)
     envs.get_state().save("state.npz")
     other.set_state(state := State.load("state.npz"))
     assert state.arrays["memory_0"].any()
-    assert np.array_equal(cars_after(other, 12), cars_after(envs, 12))
+    assert np.array_equal(poses_after(other, 12), poses_after(envs, 12))
     envs.reset(seed=0)
-    assert np.array_equal(cars_after(envs, 5), early)
+    assert np.array_equal(poses_after(envs, 5), early)
 
 
 def test_an_opponent_sees_through_its_own_camera():
