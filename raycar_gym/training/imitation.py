@@ -41,7 +41,6 @@ class Imitator(PpoLearner):
         shape = recipe.ppo.n_steps, recipe.cars
         self._inputs = torch.zeros(*shape, train_env.seats.layout.size)
         self._actions, self._on_road = torch.zeros(*shape, 2), torch.zeros(shape)
-        # Not a step hook: that fires twice for a subclass of an optimiser that is in use too.
         self._plain_step, policy.optimizer.step = policy.optimizer.step, self._step
 
     def inherit(self, parent: Agent) -> None:

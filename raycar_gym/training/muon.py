@@ -12,39 +12,64 @@ from raycar_gym.training.torch_threads import at_once
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 _ITERATIONS = 5
 _ADAM_STEP_SIZE = 0.2  # the usual root mean square of Adam's step, per unit of learning rate
+_DECAY, _SQUARE_DECAY = 0.9, 0.999
 _NARROWEST = 4  # output layers are narrower, and are left to Adam
 
+State = dict[str, torch.Tensor]
 
-class Muon(torch.optim.Adam):
+
+class Muon:
     """Moves each hidden matrix equally far along every direction of its gradient's momentum.
 
     Neighbouring beams read almost the same, so a few directions swamp a plain gradient. Biases and
-    output layers get Adam's step.
+    output layers get Adam's step. It is no subclass of PyTorch's `Optimizer`, which takes seconds
+    to import its compiler, but it keeps its state under the same names.
     """
 
     def __init__(self, parameters: Iterable[torch.Tensor], lr: float, eps: float = 1e-8) -> None:
-        super().__init__(parameters, lr=lr, eps=eps, fused=True)
+        self._parameters, self._eps = list(parameters), eps
+        self.param_groups = [{"lr": lr}]
+        self._state: dict[int, State] = {}
+
+    def zero_grad(self) -> None:
+        for parameter in self._parameters:
+            parameter.grad = None
 
     @torch.no_grad()
-    def step(self, closure: Any = None) -> Any:
-        (group,) = self.param_groups
-        weights = [each for each in group["params"] if each.grad is not None and each.ndim == 2]
-        hidden = [weight for weight in weights if min(weight.shape) >= _NARROWEST]
-        at_once([partial(_move, weight, self.state[weight], group) for weight in hidden])
-        return super().step(closure)
+    def step(self) -> None:
+        rate, jobs = self.param_groups[0]["lr"], []
+        for index, weight in enumerate(self._parameters):
+            if weight.grad is not None:
+                is_hidden = weight.ndim == 2 and min(weight.shape) >= _NARROWEST
+                rule = _muon_step if is_hidden else partial(_adam_step, eps=self._eps)
+                jobs.append(partial(rule, weight, self._state.setdefault(index, {}), rate))
+        # By halves of the matrices, which are nearly all of the work.
+        jobs.sort(key=lambda job: job.func is _muon_step)
+        at_once(jobs[::2] + jobs[1::2])
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Adam's version expects a step count beside every momentum.
-        torch.optim.Optimizer.__setstate__(self, state)
+    def state_dict(self) -> dict[str, Any]:
+        return {"state": self._state}
+
+    def load_state_dict(self, saved: dict[str, Any]) -> None:
+        self._state = saved["state"]
 
 
-def _move(weight: Any, state: dict[str, torch.Tensor], group: dict[str, Any]) -> None:
-    decay = group["betas"][0]
+def _muon_step(weight: Any, state: State, rate: float) -> None:
     momentum = state.setdefault("momentum", torch.zeros_like(weight))
-    momentum.lerp_(weight.grad, 1 - decay)
-    size = group["lr"] * _ADAM_STEP_SIZE * math.sqrt(max(weight.shape))
-    weight.sub_(orthogonalise(weight.grad.lerp(momentum, decay)), alpha=size)
-    weight.grad = None  # so that Adam passes over it
+    momentum.lerp_(weight.grad, 1 - _DECAY)
+    size = rate * _ADAM_STEP_SIZE * math.sqrt(max(weight.shape))
+    weight.sub_(orthogonalise(weight.grad.lerp(momentum, _DECAY)), alpha=size)
+
+
+def _adam_step(weight: Any, state: State, rate: float, eps: float) -> None:
+    if not state:
+        state["step"] = torch.zeros(())
+        state["exp_avg"], state["exp_avg_sq"] = torch.zeros_like(weight), torch.zeros_like(weight)
+    steps = state["step"].add_(1).item()
+    mean = state["exp_avg"].lerp_(weight.grad, 1 - _DECAY)
+    square = state["exp_avg_sq"].lerp_(weight.grad.square(), 1 - _SQUARE_DECAY)
+    spread = (square / (1 - _SQUARE_DECAY**steps)).sqrt_().add_(eps)
+    weight.addcdiv_(mean, spread, value=-rate / (1 - _DECAY**steps))
 
 
 def orthogonalise(matrix: torch.Tensor) -> torch.Tensor:
