@@ -27,6 +27,7 @@ def main(steps: int = 100_000) -> None:
     model = PPO("MlpPolicy", envs, n_steps=256, batch_size=256, seed=0, device="cpu")
     print(f"Return before training: {evaluate_policy(model, envs, 8)[0]:.1f}")
     model.learn(steps)
+    envs.training = False  # Keep the statistics as they are.
     print(f"Return after {steps:,} steps: {evaluate_policy(model, envs, 8)[0]:.1f}")
     model.save(MODEL)
     raycar_gym.save_env(envs, MODEL)  # its options and statistics, which the zip does not hold

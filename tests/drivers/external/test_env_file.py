@@ -57,6 +57,19 @@ def test_stored_wrappers_are_repeated_and_nothing_is_assumed(wrap, wrap_all, not
     assert "Assumed" not in notices()
 
 
+def test_a_chain_of_picture_wrappers_is_repeated():
+    def wrap(env):
+        env = wrappers.FlattenObservation(wrappers.FilterObservation(env, ["front_rgb"]))
+        env = wrappers.ResizeObservation(wrappers.ReshapeObservation(env, (8, 12, 3)), (4, 6))
+        env = wrappers.DtypeObservation(wrappers.GrayscaleObservation(env), np.float32)
+        env = wrappers.RescaleObservation(env, np.float32(-1), np.float32(1))
+        return wrappers.RepeatAction(env, 2)
+
+    model = trained(envs := make_envs(wrap, cameras={"front": {"size": (12, 8)}}))
+    store(envs)
+    assert_drives_alike(load(), drive_with_predict(model, envs))
+
+
 def test_the_options_come_back_as_they_were_and_the_rules_do_not():
     lens = Lens([[9, 0, 4], [0, 9, 3], [0, 0, 1]], [0.01, 0, 0, 0], (8, 6))
     own = {

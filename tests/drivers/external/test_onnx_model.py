@@ -67,6 +67,12 @@ def test_a_plain_policy_drives_as_it_predicts(options, notices):
     assert "Assumed backend='sweep'" in notices() and "no other wrappers" in notices()
 
 
+def test_the_batch_may_be_left_out():
+    model = trained(envs := make_envs())
+    export(model.policy, lambda policy, seen: act(policy, seen[None])[0][0], {"input": (114,)})
+    assert_drives_alike(load_driver("model.onnx"), drive_with_predict(model, envs))
+
+
 def test_weights_may_lie_beside_the_model_and_travel_with_it():
     model = trained(envs := make_envs())
     export(model.policy, act, {"input": (1, 114)})
