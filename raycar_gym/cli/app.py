@@ -6,14 +6,13 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 import raycar_gym
-from raycar_gym.cli.console import err
+from raycar_gym.cli.console import compiling_shown, err
 from raycar_gym.cli.whole_numbers import accept_exponents
 from raycar_gym.support.errors import Notice, RayCarError
 from raycar_gym.support.user_code import is_users_own
@@ -67,15 +66,12 @@ def _raycar(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit. A user's mistake gets one line and no traceback."""
-    from raycar_gym.support.jit import on_compile
-
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Import only the command that was asked for.
     names = arguments[:1] if arguments and arguments[0] in COMMANDS else list(COMMANDS)
-    on_compile.append(_say_compiling)
     on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), compiling_shown():
             warnings.showwarning = _show_warning
             make_app(names)(arguments, prog_name="raycar")
     except RayCarError as error:
@@ -90,7 +86,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail(f"{type(error).__name__} in {place.filename}, line {place.lineno}: {error}")
     finally:
         signal.signal(signal.SIGTERM, on_terminate)
-        on_compile.remove(_say_compiling)
 
 
 def _in_users_code(error: Exception) -> traceback.FrameSummary | None:
@@ -100,11 +95,6 @@ def _in_users_code(error: Exception) -> traceback.FrameSummary | None:
         if file.is_file() and is_users_own(file):
             return frame
     return None
-
-
-@cache
-def _say_compiling() -> None:
-    err.print("Compiling for this machine. Later runs reuse the result.", style="dim")
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

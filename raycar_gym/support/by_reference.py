@@ -87,7 +87,7 @@ def _unbox(reference: Reference, value: Any, unboxing: Any) -> Any:
 class _FieldTypes(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, reference: Reference, name: str) -> Any:
+    def generic_resolve(self, reference: Reference, name: str) -> Any:  # type: ignore[override]
         return reference.fields.get(name)
 
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from raycar_gym.support import background_compiler
 from raycar_gym.support.errors import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -14,9 +15,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # All of fast-math but the promise that no value is NaN or infinite, which users' input can break.
 _FAST_MATH = {"contract", "arcp", "nsz", "afn", "reassoc"}
 _CONFIG: Any = numba.config  # its attributes are made at run time
-
-on_compile: list[Callable[[], None]] = []
-"""Called when a kernel is not in the cache, so that a program can explain the wait."""
 
 
 def kernel(function: Function) -> Function:
@@ -43,16 +41,37 @@ def bind(function: Callable[..., Any], *arguments: Any, more: tuple = ()) -> Cal
 
     That look-up takes microseconds for a tuple of arrays. Nothing checks the later arguments
     either: they must have exactly the types of the examples in `more`.
+
+    A kernel that is not in the cache may be compiled on another core, until its first call.
     """
-    if not _CONFIG.DISABLE_JIT:
-        signature = tuple(map(numba.typeof, (*arguments, *more)))
-        function = function.compile(signature)  # type: ignore[attr-defined]
-    return partial(function, *arguments)
+    if _CONFIG.DISABLE_JIT:
+        return partial(function, *arguments)
+    job = background_compiler.Job(function, tuple(map(numba.typeof, (*arguments, *more))))
+    if not (_is_missing_from_cache(job) and background_compiler.can_take(job)):
+        return partial(job.kernel.compile(job.signature), *arguments)
+
+    def first_call(*given: Any) -> Any:
+        compiled = background_compiler.collect(job)
+        bound.__setstate__((compiled, arguments, {}, None))  # so that later calls go straight to it
+        return compiled(*given)
+
+    background_compiler.submit(job)
+    bound: Any = partial(first_call, *arguments)
+    return bound
+
+
+def _is_missing_from_cache(job: background_compiler.Job) -> bool:
+    with suppress(AttributeError, TypeError, OSError):  # It has no cache that works.
+        is_loaded = job.signature in job.kernel.overloads
+        return not is_loaded and job.kernel._cache.lacks(job.signature, job.kernel.targetctx)
+    return False
 
 
 def _compile(function: Function, **wanted: bool) -> Function:
     wanted["no_cfunc_wrapper"] = True
-    options = {name: value for name, value in wanted.items() if name in _known_options()}
+    options: dict[str, Any] = {
+        name: value for name, value in wanted.items() if name in _known_options()
+    }
     options |= {"nopython": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     if _CONFIG.DISABLE_JIT:
         return function
@@ -60,7 +79,7 @@ def _compile(function: Function, **wanted: bool) -> Function:
     try:
         from raycar_gym.support.kernel_cache import KernelCache
 
-        KernelCache(function, on_compile, _say_uncached).attach(dispatcher)
+        KernelCache(function, _say_uncached).attach(dispatcher)
     except (ImportError, AttributeError):
         _say_uncached()
     return cast(Function, dispatcher)

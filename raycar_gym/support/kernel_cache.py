@@ -16,6 +16,7 @@ from typing import Any
 import numba
 from numba.core import caching, compiler, serialize
 
+from raycar_gym.support import compile_progress
 from raycar_gym.support.cache import cache_folder, digest
 from raycar_gym.support.files import atomic_path
 from raycar_gym.support.source_files import fingerprint
@@ -29,23 +30,20 @@ class KernelCache(caching.NullCache):
 
     Args:
         function: As it was before it was compiled.
-        on_miss: Each is called before a compilation.
         on_failure: Called when Numba turns out to lack what the cache needs.
     """
 
-    def __init__(
-        self,
-        function: Callable[..., Any],
-        on_miss: list[Callable[[], None]],
-        on_failure: Callable[[], None],
-    ) -> None:
-        self._function, self._on_miss, self._on_failure = function, on_miss, on_failure
+    def __init__(self, function: Callable[..., Any], on_failure: Callable[[], None]) -> None:
+        self._function, self._on_failure = function, on_failure
 
     def attach(self, dispatcher: Any) -> None:
         if isinstance(getattr(dispatcher, "_cache", None), caching.NullCache):
             dispatcher._cache = self
         else:
             self._on_failure()
+
+    def lacks(self, signature: Any, context: Any) -> bool:
+        return not self._path(signature, context.codegen()).exists()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -54,14 +52,15 @@ class KernelCache(caching.NullCache):
                 content = self._path(signature, context.codegen()).read_bytes()
                 checksum, payload = content[:4], content[4:]
                 if payload and checksum == _checksum(payload):
+                    compile_progress.note_done(self._function)
                     return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         except _NUMBA_HAS_CHANGED:
             self._on_failure()
-        for listener in self._on_miss:
-            listener()
+        compile_progress.note_needed(self._function)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        compile_progress.note_done(self._function)
         try:
             if compiled.library.has_dynamic_globals:
                 return

@@ -10,6 +10,7 @@ from typing import Any
 from numba import types
 from numba.core import compiler, compiler_lock, errors, registry
 
+from raycar_gym.support import compile_progress
 from raycar_gym.support.kernel_linking import check_libraries, deferred_libraries
 
 _NUMBERS = types.Number, types.Boolean
@@ -45,6 +46,8 @@ class KernelDispatcher(registry.CPUDispatcher):
             return self._callee.get_call_template(plain, kws)
         except errors.TypingError:  # It may need the constant, to index a tuple for example.
             return self._callee.get_call_template(args, kws)
+        finally:
+            compile_progress.note_done(self.py_func)
 
     def get_overload(self, sig: Any) -> Any:
         return self._callee.get_overload(sig)

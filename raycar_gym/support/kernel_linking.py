@@ -45,6 +45,7 @@ class DeferredLibrary(codegen.JITCodeLibrary):
 
     _linking_libraries: list[Any]
     _final_module: Any
+    _codegen: Any
 
     def __init__(self, generator: Any, name: str) -> None:
         super().__init__(generator, name)

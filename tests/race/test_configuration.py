@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from raycar_gym import InputError, State, make_parallel
-from raycar_gym.support.jit import on_compile
+from raycar_gym.support.compile_progress import watchers
 from tests.driving import play, ring, wandering
 
 TRACKS = [ring(8, 2.5), ring(12, 2.5), ring(16, 2.5)]
@@ -113,12 +113,12 @@ def test_it_can_go_on_for_ever_and_compiles_nothing():
     envs = batch(2)
     episodes(envs)
     compiled = []
-    on_compile.append(listener := lambda *_: compiled.append(1))
+    watchers.append(listener := lambda *_: compiled.append(1))
     for k in range(30):
         envs.configure(car={"mass": 3 + k / 30}, envs=k % 2)
         if k % 3 == 0:
             episodes(envs, steps=1)
-    on_compile.remove(listener)
+    watchers.remove(listener)
     assert not compiled
     assert (episodes(envs)[:, 1] == episodes(batch(2, car={"mass": 3 + 29 / 30}))[:, 1]).all()
 

@@ -13,14 +13,15 @@ from raycar_gym.support import source_files
 
 CALLER = """
 from raycar_gym.part import factor
-from raycar_gym.support.jit import kernel, on_compile
+from raycar_gym.support.compile_progress import watchers
+from raycar_gym.support.jit import kernel
 
 @kernel
 def scaled(x):
     return factor() * x
 
 compiled = []
-on_compile.append(lambda: compiled.append(True))
+watchers.append(lambda *counts: compiled.append(counts))
 print(scaled(7), "compiled" if compiled else "cached")
 """
 PART = "from raycar_gym.support.jit import inline\n\n@inline\ndef factor():\n    return {}\n"

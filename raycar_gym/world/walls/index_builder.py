@@ -114,8 +114,7 @@ def _list_overlaps(
     """Count the `_overlaps`, and write as many as `found` has room for."""
     (rows, columns), count = shape, 0
     for triangle in range(len(start) // 3):
-        first = 3 * triangle
-        corners = np.int64(start[first]), np.int64(start[first + 1]), np.int64(start[first + 2])
+        corners = start[3 * triangle], start[3 * triangle + 1], start[3 * triangle + 2]
         for row in _cells_along(points, corners, 1, rows):
             for column in _cells_along(points, corners, 0, columns):
                 if _touches(points, corners, column + 0.5, row + 0.5, 0.5 + _PADDING):

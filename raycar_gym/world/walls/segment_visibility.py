@@ -54,10 +54,10 @@ def _pivot(points: np.ndarray, grazed: np.ndarray, corner: int, facing: int, sid
 
     The shaft is passing between `corner`, on its left (side 1) or right (-1), and `facing`.
     """
-    pivot = np.int64(facing)
+    pivot = facing
     for other in grazed:
         x, y = points[other, 0], points[other, 1]
-        is_behind = side * leftness(points, np.int64(facing), corner, x, y) > 0
+        is_behind = side * leftness(points, facing, corner, x, y) > 0
         if is_behind and side * leftness(points, pivot, corner, x, y) > 0:
             pivot = other
     return pivot
@@ -85,7 +85,7 @@ def _trace_shafts(
     """Mark the regions that see one of `mesh.faces`. False if `effort` ran out first."""
     points, start, stack, grazed = mesh.points, mesh.start, traversal.stack, traversal.grazed
     segment, source = mesh.faces[face]
-    left, right = np.int64(start[source]), np.int64(start[source - source % 3 + (source + 1) % 3])
+    left, right = start[source], start[source - source % 3 + (source + 1) % 3]
     _push(stack, 0, source, (right, left, 1), (left, right, 1))
     waiting = 1
     while waiting:
@@ -109,7 +109,7 @@ def _trace_shafts(
                     _mark(traversal, region, segment)
 
         right_exit, left_exit = 3 * triangle + (entry + 1) % 3, 3 * triangle + (entry + 2) % 3
-        apex = np.int64(start[left_exit])
+        apex = start[left_exit]
         x, y = points[apex, 0], points[apex, 1]
         if not mesh.opaque[right_exit] and reaches_left(
             points, right_tail, right_tip, x, y, _GRAZE

@@ -13,8 +13,6 @@ import pytest
 from PIL import Image
 
 from raycar_gym import UnavailableError, evaluate, load_track, save_track
-from raycar_gym.cli import app
-from raycar_gym.support import jit
 from raycar_gym.support.cache import cache_folder
 
 FAST = "--physics numba --backend sweep"
@@ -103,15 +101,6 @@ def test_a_fault_in_a_users_driver_is_located_in_one_line(raycar, monkeypatch):
     Path("mine.py").write_text("def drive(observation):\n    return 1 / 0\n")
     status, _, err = raycar(f"eval --driver mine.py:drive {FAST}")
     assert status == 1 and err.endswith("mine.py, line 2: division by zero\n")
-
-
-def test_says_once_that_it_is_compiling(raycar, monkeypatch):
-    app._say_compiling.cache_clear()
-    monkeypatch.setattr(
-        "raycar_gym.cli.commands.doctor._checks",
-        lambda: [call() for call in 2 * jit.on_compile][:0],
-    )
-    assert raycar("doctor")[2].count("Compiling") == 1
 
 
 @pytest.mark.parametrize(
