@@ -68,13 +68,15 @@ class Race:
         self.configurations = Configurations(settings, batch, self.tracks, self._prepare)
         self._follow_configurations()
 
+        self._restarts, self._no_motions = read_reset_options(batch, np.arange(worlds), {})
+        self._start = bind(start_as_requested, batch, more=(self._restarts, self._no_motions))
         self._actions = np.zeros((worlds, self.cars, 2), np.float32)
         self._integrator: BulletIntegrator | NumbaIntegrator = (
             BulletIntegrator(batch.physics, self._actions, self.tracks)
             if settings.physics == "bullet"
             else NumbaIntegrator(batch.physics, self._actions)
         )
-        self._judge = bind(judge, batch, more=(False, 0, 0))
+        self._judge = bind(judge, batch, self._restarts, more=(False, 0, 0))
         self._player_actions = self._actions[:, :players]
         # NumPy copies records field by field, but bytes all at once.
         self._report_bytes = batch.reports.view(np.uint8)[:, : players * REPORT.itemsize]
@@ -103,7 +105,7 @@ class Race:
                 elif not self.has_begun:
                     streams[world] = secrets.randbits(64)
         if before is None:
-            start_as_requested(self.batch, *requests)
+            self._start(*requests)
         else:
             try:
                 start_with_scenarios(self.batch, self.observer, *requests, scenarios)
@@ -136,7 +138,8 @@ class Race:
 
         def advance(start: int, stop: int) -> None:
             self._integrator.advance(start, stop)
-            self._judge(restart_done, start, stop)
+            if due := self._judge(restart_done, start, stop):
+                self._start(self._restarts[start : start + due], self._no_motions)
             self._update_car_bodies(start, stop)
             report_bytes[start:stop] = self._report_bytes[start:stop]
 

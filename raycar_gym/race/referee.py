@@ -2,8 +2,9 @@
 
 import math
 
+import numpy as np
+
 from raycar_gym.race.batch import Batch, rules_of
-from raycar_gym.race.reset.episode_start import start_at_random
 from raycar_gym.race.scoring.odometer import road_driven
 from raycar_gym.race.scoring.reports import note_motion, note_places
 from raycar_gym.race.scoring.rewards import Events, write_reward
@@ -17,13 +18,19 @@ _ROUNDING = 1e-9  # of a step
 
 
 @kernel
-def judge(batch: Batch, restart_done: bool, start: int, stop: int) -> None:
-    """Judge a range of worlds. With `restart_done`, those that had ended begin again instead."""
+def judge(batch: Batch, restarts: np.ndarray, restart_done: bool, start: int, stop: int) -> int:
+    """Judge a range of worlds. With `restart_done`, those that had ended are listed instead.
+
+    Returns how many it has listed, in the START_REQUEST records from `restarts[start]` on.
+    """
+    listed = 0
     for world in range(start, stop):
         if restart_done and batch.worlds[world].done:
-            start_at_random(batch, world)
+            restarts[start + listed].world = world
+            listed += 1
         else:
             _judge_world(batch, world)
+    return listed
 
 
 @inline

@@ -54,13 +54,6 @@ def start_as_requested(batch: Batch, requests: np.ndarray, motions: np.ndarray) 
 
 
 @kernel
-def start_at_random(batch: Batch, world: int) -> None:
-    _prepare(batch, world, -1)
-    _form_grid(batch, world, batch.reports[world, 0].pose, False)
-    _finish_start(batch, world)
-
-
-@kernel
 def _prepare(batch: Batch, world: int, track: int) -> None:
     state = batch.worlds[world]
     batch.physics.model_index[world] = state.next_configuration
