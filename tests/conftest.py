@@ -30,6 +30,15 @@ def maps():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session")
+def logs():
+    """The folder of other people's driving logs, which the project does not ship."""
+    folder = os.environ.get("RAYCAR_TEST_LOGS")
+    if not folder:
+        pytest.skip("RAYCAR_TEST_LOGS is not set")
+    return Path(folder).resolve()
+
+
 @pytest.fixture(scope="session", params=CIRCUITS)
 def circuit(request, maps):
     """The map YAML of each real circuit in turn."""

@@ -10,13 +10,19 @@ import numpy as np
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.files import MEGABYTE, read_text
 
-MAX_TABLE_BYTES = 32 * MEGABYTE
-MAX_ROWS = 200_000
-MAX_LINE_LENGTH = 4_000
 _SEPARATORS = (";", "\t", "|", ",", " ")  # a tie goes to the first, as commas may be decimal
 _COMMENT = re.compile(r'[\s"]*(%|//|#(?!N/A|[A-Z/0]+[!?]))')  # but not a spreadsheet's #DIV/0!
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _LOOKALIKES = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\x1a": ""})
+
+
+class Limits(NamedTuple):
+    size: int  # bytes
+    rows: int
+    line_length: int
+
+
+LINE_LIMITS = Limits(32 * MEGABYTE, 200_000, 4_000)
 
 
 class Table(NamedTuple):
@@ -27,10 +33,16 @@ class Table(NamedTuple):
     rows: list[list[str]]
     line_numbers: list[int]
 
+    def cells(self, index: int) -> list[str]:
+        return [row[index] if index < len(row) else "" for row in self.rows]
+
+    def numbers(self, index: int) -> np.ndarray:
+        """(N,) numbers, with NaN for each cell that is not one."""
+        return np.array([_to_number(cell) for cell in self.cells(index)])
+
     def column(self, index: int) -> np.ndarray:
         """(N,) finite numbers."""
-        cells = [row[index] if index < len(row) else "" for row in self.rows]
-        values = np.array([_to_number(cell) for cell in cells])
+        cells, values = self.cells(index), self.numbers(index)
         for bad in np.flatnonzero(~np.isfinite(values))[:1]:
             found = repr(cells[bad][:40]) if cells[bad] else "nothing"
             raise InputError(
@@ -40,14 +52,14 @@ class Table(NamedTuple):
         return values
 
 
-def read_table(path: Path) -> Table:
-    text = read_text(path, MAX_TABLE_BYTES)
-    if text.count("\n") > 2 * MAX_ROWS + 100:  # some writers put a blank line after each row
-        raise InputError(f"{path} has more lines than the limit of {MAX_ROWS:,} points.")
+def read_table(path: Path, limits: Limits = LINE_LIMITS) -> Table:
+    text = read_text(path, limits.size)
+    if text.count("\n") > 2 * limits.rows + 100:  # some writers put a blank line after each row
+        raise InputError(f"{path} has more lines than the limit of {limits.rows:,} points.")
     numbered = enumerate(text.translate(_LOOKALIKES).split("\n"), start=1)
     lines = {number: line for number, line in numbered if line.strip(' \t,;|"')}
-    if max(map(len, lines.values()), default=0) > MAX_LINE_LENGTH:
-        raise InputError(f"{path} has a line past the limit of {MAX_LINE_LENGTH:,} characters.")
+    if max(map(len, lines.values()), default=0) > limits.line_length:
+        raise InputError(f"{path} has a line past the limit of {limits.line_length:,} characters.")
     content = [number for number, line in lines.items() if not _is_comment(line)]
     sample = [lines[number] for number in content[-50:]]
     separator = max(_SEPARATORS, key=lambda mark: sum(_numeric(split(s, mark)) for s in sample))
@@ -56,8 +68,8 @@ def read_table(path: Path) -> Table:
     if first is None:
         raise InputError(f"{path} has no rows of numbers.")
     numbers = [number for number in content if number >= first]
-    if len(numbers) > MAX_ROWS:
-        raise InputError(f"{path} has more rows than the limit of {MAX_ROWS:,} points.")
+    if len(numbers) > limits.rows:
+        raise InputError(f"{path} has more rows than the limit of {limits.rows:,} points.")
     rows = [split(lines[number].partition(" #")[0], separator) for number in numbers]
     return Table(path, [line for number, line in lines.items() if number < first], rows, numbers)
 
