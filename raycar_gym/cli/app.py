@@ -26,6 +26,7 @@ COMMANDS: dict[str, str] = {
     "export": "export:export",
     "drive": "drive:drive",
     "track": "track:app",
+    "fit": "fit:fit",
     "doctor": "doctor:doctor",
 }
 

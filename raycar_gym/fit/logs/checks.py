@@ -14,7 +14,7 @@ _LEAST_TURNING = 1.0  # s
 _TURNING = 0.03  # rad of steering
 _MOST_STEER = 1.0  # rad, as in CarSettings
 _MOST_SPEED = 100.0  # m/s
-_MOST_CORNERING = 25.0  # m/s²
+_MOST_CORNERING = 18.0  # m/s², but for the moments of a spin
 _LONGEST_LAG = 0.6  # s
 
 
@@ -81,7 +81,7 @@ def _check_units(run: Run, wheelbase: float) -> None:
             f"The car turns only {ratio:.0%} as fast as its steering asks. Is steer in degrees "
             "(--unit steer=deg), or is yaw_rate the wrong column or axis?"
         )
-    if (cornering := _large(run.speed * run.yaw_rate)) > _MOST_CORNERING:
+    if (cornering := np.percentile(np.abs(run.speed * run.yaw_rate), 90)) > _MOST_CORNERING:
         raise InputError(
             f"Speed times yaw rate reaches {cornering:.0f} m/s², more than tyres can give. "
             "If the speed is not in m/s, give its unit, as in --unit speed=km/h."

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import savgol_filter
 
 from raycar_gym.fit.logs.signals import Signal, Signals
 from raycar_gym.support.errors import InputError
@@ -107,4 +106,6 @@ def _resample(signals: Signals, start: float, stop: float) -> Run:
 
 def _slope(values: np.ndarray) -> np.ndarray:
     """The rate of change of a local cubic, which quietens noise and adds no lag."""
+    from scipy.signal import savgol_filter
+
     return savgol_filter(values, _SLOPE_SAMPLES, 3, deriv=1, delta=1 / RATE)
