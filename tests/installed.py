@@ -45,6 +45,8 @@ def check_the_data():
 def check_without_extras():
     assert_refused(raycar("train", "--out", "run"), ".[train]")
     assert_refused(raycar("export", "ppo-lidar"), ".[export]")
+    Path("run.bag").touch()
+    assert_refused(raycar("fit", "run.bag"), ".[bags]")
     assert_refused(raycar("drive"), ".[viewer]")
     assert_refused(raycar("demo", "--video", "lap.mp4"), ".[viewer]")
     assert_refused(raycar("rollout", "--record", "data"), ".[data]")

@@ -148,7 +148,7 @@ def test_limits_rise_to_what_the_log_reaches_and_the_known_car_is_kept_whole(tmp
 def test_the_saved_car_laps_at_the_default_rates(fit, tmp_path):
     fit.save(path := tmp_path / "car.toml")
     assert tomllib.loads(path.read_text()) == fit.car | {"format": 1}
-    [score] = raycar_gym.evaluate("pure-pursuit", "meadow", 1, car=path)
+    [score] = raycar_gym.evaluate("follow-the-gap", "meadow", 1, car=path)
     assert score.completed == 1
 
 
