@@ -6,7 +6,6 @@ from .env_factory import make_parallel as make_parallel
 from .env_factory import make_sb3_vec as make_sb3_vec
 from .experiments.evaluation import evaluate as evaluate
 from .experiments.rollouts import rollout as rollout
-from .fit.car_fit import CarFit as CarFit
 from .fit.fitting import fit_car as fit_car
 from .race.saved_state import State as State
 from .rays.methods import make_caster as make_caster

@@ -31,6 +31,7 @@ from raycar_gym.vehicle.car import CarSettings, load_car
 
 PROGRESS_STEPS = 3 * search.ROUNDS
 _CLOSE_FIT, _POOR_FIT = 0.05, 0.4  # of the yaw rate's own size
+_POOR_DRIVE = 0.2  # of the speed's
 
 
 def fit_car(
@@ -80,6 +81,8 @@ def fit_car(
         estimates |= _fit_drive(base.replace(**_values(estimates)), drive, commanded, advance)
     else:
         advance(search.ROUNDS)
+    unfitted = [parameter.name for parameter in drive if parameter.name not in estimates]
+    if unfitted:
         assumed |= unmeasured_drive(base.replace(**_values(estimates)), known)
 
     result = base.replace(**assumed | _values(estimates))
@@ -89,7 +92,7 @@ def fit_car(
         known,
         assumed,
         estimates,
-        [parameter.name for parameter in drive if parameter.name not in estimates],
+        unfitted,
         (compare(base, held_out), compare(result, fitted, ahead), compare(result, held_out, ahead)),
         {str(log.path): log.sources for log in read},
     )
@@ -141,12 +144,20 @@ def _fit_drive(
 ) -> dict[str, Estimate]:
     is_scored = np.isfinite(log.yaw_rate)
     speed = log.speed[is_scored]
+    spread = max(speed.std(), 0.1)
 
     def errors(candidates: list[dict[str, float]]) -> np.ndarray:
         motion = replay_commands(_variants(car, candidates), log)
-        return (motion.speed[:, is_scored] - speed)[:, None] / max(speed.std(), 0.1)
+        return (motion.speed[:, is_scored] - speed)[:, None] / spread
 
-    return search.appraise(parameters, errors, search.search(parameters, errors, advance))
+    values = search.search(parameters, errors, advance)
+    if (error := _size(errors([values]) * spread)) > _POOR_DRIVE * _size(speed):
+        notice(
+            f"No drive makes the speed follow target_speed: the best is off by {error:.2f} m/s. "
+            "Is it a speed, in m/s? The drive is not fitted."
+        )
+        return {}
+    return search.appraise(parameters, errors, values)
 
 
 def _variants(car: CarSettings, candidates: Sequence[Mapping[str, float]]) -> list[CarSettings]:

@@ -25,6 +25,7 @@ class Parameter(NamedTuple):
     spread: float  # how far cars commonly are from the usual value
     tolerance: float  # the largest standard error with which it counts as determined
     is_ratio: bool = False
+    is_cap: bool = False  # it has no effect, and so no slope, while the log does not reach it
 
     def value_at(self, place: float) -> float:
         """The value that is `place` spreads from the usual one."""
@@ -70,8 +71,8 @@ def drive_parameters(car: CarSettings) -> list[Parameter]:
         Parameter("drive_delay", "s", 0.04, 0.0, _MOST_DELAY, 0.08, 0.025),
         Parameter("speed_lag", "s", 0.2, 0.03, 3.0, 0.8, 0.25, True),
         Parameter("braking_lag", "s", 0.2, 0.03, 3.0, 0.8, 0.25, True),
-        Parameter("max_acceleration", "m/s²", 6.0, 0.5, 20.0, 0.6, 0.2, True),
-        Parameter("max_braking", "m/s²", 6.0, 0.5, 20.0, 0.6, 0.2, True),
+        Parameter("max_acceleration", "m/s²", 6.0, 0.5, 20.0, 0.6, 0.2, True, is_cap=True),
+        Parameter("max_braking", "m/s²", 6.0, 0.5, 20.0, 0.6, 0.2, True, is_cap=True),
     ]
     return [_centred_on(car, parameter) for parameter in parameters]
 

@@ -40,13 +40,18 @@ def replay_steering(cars: Sequence[CarSettings], stretches: Run) -> Motion:
 
     So the tyres and the steering can be fitted whatever the motor and its controller are like.
     """
-    prompt = {"speed_lag": _PROMPT_LAG, "braking_lag": None, "drive_delay": 0.0}
     # Chasing the speed's noise would use up grip. A target that leads by the lag cancels that lag.
     speed = gaussian_filter1d(stretches.speed, _SMOOTHING * RATE, mode="nearest")
     ahead = round(_PROMPT_LAG * RATE)
     target = np.pad(speed[:, ahead:], ((0, 0), (0, ahead)), "edge")
-    prompt_cars = [car.model_copy(update=prompt | drive_within_grip(car)) for car in cars]
+    prompt_cars = [_with_prompt_drive(car) for car in cars]
     return replay_commands(prompt_cars, stretches._replace(target_speed=target))
+
+
+def _with_prompt_drive(car: CarSettings) -> CarSettings:
+    lags = {"speed_lag": _PROMPT_LAG, "braking_lag": None}
+    delays = {"delay": 0.0, "drive_delay": 0.0, "steer_delay": car.steer_delay + car.delay}
+    return car.model_copy(update=lags | delays | drive_within_grip(car))
 
 
 def drive_within_grip(car: CarSettings) -> dict[str, float]:
@@ -95,6 +100,8 @@ def _open_floor(cars: Sequence[CarSettings], speeds: np.ndarray) -> Physics:
     for factor in "mass", "friction", "stiffness", "power", *FACTORS:
         physics.cars[factor] = 1
     physics.cars["holds_speed"] = True
+    delays = [round(car.delay * RATE * _SUBSTEPS) for car in cars]
+    physics.cars["delay"][:, 0] = np.repeat(delays, len(speeds))
     for world, speed in enumerate(np.tile(speeds, len(cars))):
         place_car(physics, world, physics.cars[world, 0], (0.0, 0.0, 0.0), speed)
     return physics

@@ -16,6 +16,7 @@ Errors = Callable[[list[dict[str, float]]], np.ndarray]
 _SAMPLES = 96  # candidates that are drawn at first
 _STARTS = 3  # the best of them, from each of which the search goes downhill
 ROUNDS = _STARTS + 3
+_LOW_CAP = -3.0  # spreads: where the last start has the caps, so that the log reaches them
 _STEP = 0.02  # of a parameter's spread, for slopes
 _WIDE_STEP = 0.15  # the same, for standard errors
 _MEMORY = 0.5  # s over which a replay's errors are alike, and so count as one measurement
@@ -42,6 +43,8 @@ def search(
     draws = np.vstack([0 * draws[0], draws]).clip(*problem.bounds)
     costs = [np.square(problem.residuals(part)).sum(axis=1) for part in np.array_split(draws, 6)]
     starts = draws[np.argsort(np.concatenate(costs))[:_STARTS]]
+    is_cap = np.array([parameter.is_cap for parameter in parameters])
+    starts[-1, is_cap] = np.maximum(_LOW_CAP, problem.bounds[0, is_cap])
     problem.weigh_signals(starts[0])
     on_progress(1)
 

@@ -16,13 +16,23 @@ from tests.fit.made_up import only, write_csv
 
 KNOWN = {"mass": 4.4, "front_axle": 0.15, "rear_axle": 0.175}
 STEERING = {
-    **{"friction": 0.7, "front_stiffness": 5.0, "rear_stiffness": 9.0, "tyre_sharpness": 0.7},
-    **{"yaw_inertia": 0.09, "steer_gain": 0.85, "steer_offset": 0.02, "steer_delay": 0.09},
-    **{"steer_lag": 0.07, "steer_rate": 2.2},
+    "friction": 0.7,
+    "front_stiffness": 5.0,
+    "rear_stiffness": 9.0,
+    "tyre_sharpness": 0.7,
+    "yaw_inertia": 0.09,
+    "steer_gain": 0.85,
+    "steer_offset": 0.02,
+    "steer_delay": 0.09,
+    "steer_lag": 0.07,
+    "steer_rate": 2.2,
 }
 DRIVE = {
-    **{"drive_delay": 0.06, "speed_lag": 0.25, "braking_lag": 0.4},
-    **{"max_acceleration": 3.5, "max_braking": 2.5},
+    "drive_delay": 0.06,
+    "speed_lag": 0.25,
+    "braking_lag": 0.4,
+    "max_acceleration": 3.5,
+    "max_braking": 2.5,
 }
 TRUE_CAR = KNOWN | STEERING | DRIVE
 
@@ -91,6 +101,20 @@ def test_it_is_recovered_from_poses_of_its_rear_axle_with_no_speed_command(log, 
     assert_recovers(fit, STEERING, 0.1)
     assert fit.undetermined == tuple(DRIVE)
     assert fit.car["max_acceleration"] < 9.81 * fit.car["friction"]
+
+
+def test_a_known_delay_is_not_counted_twice(log, tmp_path):
+    known = {name: value for name, value in TRUE_CAR.items() if not name.endswith("_delay")}
+    fit = fit_car(write_csv(tmp_path / "log.csv", log), known | {"delay": 0.04})
+    assert fit.car["steer_delay"] == pytest.approx(0.05, abs=0.003)
+    assert fit.car["drive_delay"] == pytest.approx(0.02, abs=0.003)
+
+
+def test_a_command_that_is_not_a_speed_fits_no_drive(log, tmp_path):
+    pedal = log | {"target_speed": log["target_speed"] - log["speed"]}
+    with pytest.warns(Notice, match="The drive is not fitted"):
+        fit = fit_car(write_csv(tmp_path / "log.csv", pedal), KNOWN | STEERING)
+    assert fit.undetermined == tuple(DRIVE) and fit.car["speed_lag"] == 0.1
 
 
 def test_gentle_driving_leaves_the_friction_open_and_a_given_value_stays(tmp_path):
