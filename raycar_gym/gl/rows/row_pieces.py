@@ -1,8 +1,8 @@
 """Choose what a depth row has to draw: the pieces of outline that its one line of pixels meets.
 
 A piece is a segment in the plane of the row, running from right to left, and it is drawn as a
-quad one pixel high. Each kernel appends its pieces to `quads` and returns the new count. It goes on
-counting when `quads` is full, so that the caller can make room and try again.
+line. Each kernel appends to `pieces` and returns the new count. It goes on counting
+when `pieces` is full, so that the caller can make room and try again.
 """
 
 from typing import Any, NamedTuple
@@ -17,9 +17,9 @@ from raycar_gym.support.vectors import Vector, multiply, vector
 from raycar_gym.world.bodies import ABSENT, CONE, FIRST_BODY_ID, WALL_ID
 from raycar_gym.world.walls.index import Walls, candidates, inside_wall, segment
 
-QUAD_FIELDS = 6  # at each corner: ahead and left of both ends (m), the row, the object id
+PIECE_FIELDS = 6  # at each end: ahead and left of both ends (m), the row, the object id
 
-_SNAP = 1 / 16  # pixels by which OpenGL may move a vertex
+_SNAP = 1 / 16  # pixels by which the shader's rounding may move an end
 _NEAREST = 1e-9  # m
 
 Point = tuple[float, float]  # metres ahead and to the left
@@ -41,7 +41,7 @@ def tall_pieces(
     bodies: np.ndarray,
     columns: Columns,
     views: np.ndarray,
-    quads: np.ndarray,
+    pieces: np.ndarray,
 ) -> int:
     """Walls and the footprints of bodies, from each view's place and heading alone."""
     count = 0
@@ -50,13 +50,13 @@ def tall_pieces(
         place = _on_the_map(view)
         track = track_of[view.world]
         if inside_wall(walls, track, place[0], place[1]):
-            count = _block_row(row, columns, quads, count)
+            count = _block_row(row, columns, pieces, count)
             continue
         start, stop = candidates(walls, track, place[0], place[1])
         for k in range(start, stop):
             x0, y0, x1, y1 = segment(walls, k)
             a, b = _seen_from(place, x0, y0), _seen_from(place, x1, y1)
-            count = _add(a, b, row, WALL_ID, columns, quads, count)
+            count = _add(a, b, row, WALL_ID, columns, pieces, count)
         for k in range(bodies.shape[1]):
             body = bodies[view.world, k]
             if body.shape != ABSENT and k != view.body:
@@ -64,13 +64,18 @@ def tall_pieces(
                 for corner in range(len(footprint)):
                     a = _footprint_corner(place, body, footprint[corner])
                     b = _footprint_corner(place, body, footprint[corner - 1])
-                    count = _add(a, b, row, FIRST_BODY_ID + k, columns, quads, count)
+                    count = _add(a, b, row, FIRST_BODY_ID + k, columns, pieces, count)
     return count
 
 
 @kernel
 def cut_mesh(
-    mesh: Mesh, views: np.ndarray, rows: np.ndarray, columns: Columns, quads: np.ndarray, count: int
+    mesh: Mesh,
+    views: np.ndarray,
+    rows: np.ndarray,
+    columns: Columns,
+    pieces: np.ndarray,
+    count: int,
 ) -> int:
     """Where the plane of each of these rows cuts a mesh."""
     frustum = _frustum(columns)
@@ -83,13 +88,13 @@ def cut_mesh(
                     if _is_cut(a, b, c):
                         right, left = _cut(a, b, c)
                         name = mesh.vertices[mesh.triangles[triangle, 0]].id
-                        count = _add(right, left, row, name, columns, quads, count)
+                        count = _add(right, left, row, name, columns, pieces, count)
     return count
 
 
 @kernel
 def cut_bodies(
-    bodies: np.ndarray, views: np.ndarray, columns: Columns, quads: np.ndarray, count: int
+    bodies: np.ndarray, views: np.ndarray, columns: Columns, pieces: np.ndarray, count: int
 ) -> int:
     """Where the plane of each row cuts the bodies of its world."""
     frustum = _frustum(columns)
@@ -104,7 +109,7 @@ def cut_bodies(
                     c = _solid_corner(view, body, corners[2])
                     if _is_cut(a, b, c):
                         right, left = _cut(a, b, c)
-                        count = _add(right, left, row, FIRST_BODY_ID + k, columns, quads, count)
+                        count = _add(right, left, row, FIRST_BODY_ID + k, columns, pieces, count)
     return count
 
 
@@ -115,28 +120,28 @@ def cut_inside_walls(
     tracks: np.ndarray,
     views: np.ndarray,
     columns: Columns,
-    quads: np.ndarray,
+    pieces: np.ndarray,
 ) -> int:
     """The rows that start inside a wall. `tracks` has each view's track."""
     count = 0
     for row in range(len(views)):
         x, y, z = vector(views[row].position)
         if z < wall_tops[tracks[row]] and inside_wall(walls, tracks[row], x, y):
-            count = _block_row(row, columns, quads, count)
+            count = _block_row(row, columns, pieces, count)
     return count
 
 
 @inline
-def _block_row(row: int, columns: Columns, quads: np.ndarray, count: int) -> int:
+def _block_row(row: int, columns: Columns, pieces: np.ndarray, count: int) -> int:
     """A piece of wall across the whole row, so close that the shader reads it as 0."""
     ahead = 100 * _NEAREST
     right, left = _frustum(columns)[:2]
-    return _add((ahead, right * ahead), (ahead, left * ahead), row, WALL_ID, columns, quads, count)
+    return _add((ahead, right * ahead), (ahead, left * ahead), row, WALL_ID, columns, pieces, count)
 
 
 @inline
 def _add(
-    a: Point, b: Point, row: int, name: float, columns: Columns, quads: np.ndarray, count: int
+    a: Point, b: Point, row: int, name: float, columns: Columns, pieces: np.ndarray, count: int
 ) -> int:
     """Append the piece from a to b, unless it faces away, is out of view or meets no pixel."""
     if not a[0] * b[1] - a[1] * b[0] > 0:
@@ -155,10 +160,10 @@ def _add(
         return count
     if np.ceil(_column(a, columns) - _SNAP) > _column(b, columns) + _SNAP:
         return count
-    if count < len(quads):
-        for corner in quads[count]:
-            corner[0], corner[1], corner[2], corner[3] = a[0], a[1], b[0], b[1]
-            corner[4], corner[5] = row, name
+    if count < len(pieces):
+        for end in pieces[count]:
+            end[0], end[1], end[2], end[3] = a[0], a[1], b[0], b[1]
+            end[4], end[5] = row, name
     return count + 1
 
 

@@ -1,4 +1,8 @@
-"""Draw the pieces of many depth rows at once, each into its own row of one target."""
+"""Draw the pieces of many depth rows at once, each row into its own strip of one target.
+
+llvmpipe shades blocks of 4 x 4 pixels, of which a strip one pixel thick would waste three quarters.
+So there a row is folded: its column c lies at x = c // 4 and y = c % 4 of a thicker strip.
+"""
 
 from __future__ import annotations
 
@@ -6,66 +10,92 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raycar_gym.gl.meshes.mesh import quad_triangles
 from raycar_gym.gl.programs import program
-from raycar_gym.gl.rows.row_pieces import QUAD_FIELDS, Columns
+from raycar_gym.gl.rows.row_pieces import Columns
 from raycar_gym.world.bodies import NOTHING_ID
 
 if TYPE_CHECKING:
     import moderngl
+
+LLVMPIPE_THICKNESS = 4  # Other drivers need not draw lines wider than 1.
+
+
+class RowPixels:
+    """What is read back of some rows.
+
+    Attributes:
+        folded: (rows, thickness, length, 2) float32 range and id, as they lie in the target.
+    """
+
+    def __init__(self, rows: int, columns: int, thickness: int) -> None:
+        self.folded = np.empty((rows, thickness, -(-columns // thickness), 2), np.float32)
+        self._columns = columns
+        self._lines = [
+            (np.s_[:, y::thickness], self.folded[:, y, : len(range(y, columns, thickness)), 0])
+            for y in range(thickness)
+        ]
+
+    def unfold_ranges(self, out: np.ndarray) -> None:
+        """Fill (rows, columns) `out`."""
+        for columns, ranges in self._lines:
+            out[columns] = ranges
+
+    def ids(self) -> np.ndarray:
+        """(rows, columns) int32."""
+        x, y = np.divmod(np.arange(self._columns), self.folded.shape[1])
+        return self.folded[:, y, x, 1].astype(np.int32, order="C")
 
 
 class RowTarget:
     """The OpenGL side of a depth row. Use it inside `with ... as gl` of its context."""
 
     def __init__(self, gl: moderngl.Context, columns: Columns, bits: int) -> None:
-        self.max_rows: int = min(4096, gl.info["GL_MAX_RENDERBUFFER_SIZE"])
+        self.thickness = LLVMPIPE_THICKNESS if "llvmpipe" in gl.info["GL_RENDERER"] else 1
+        self.max_rows: int = min(4096, gl.info["GL_MAX_RENDERBUFFER_SIZE"]) // self.thickness
         self._gl, self._columns = gl, columns
+        self._length = -(-columns.width // self.thickness)
+        # One viewport for every batch, so that the shader need not be told which it is. Its spare
+        # pixel keeps the ends of lines from OpenGL's slow clipping path.
+        self._viewport = 0, 0, self._length + 1, self.max_rows * self.thickness
         shaders = program(
             gl,
             "depth_row",
             FIRST=columns.first,
             STEP=columns.step,
             ROWS=self.max_rows,
-            COLUMNS=columns.width,
+            WIDTH=self._viewport[2],
+            THICKNESS=self.thickness,
             MAX_RANGE=columns.max_range,
             BITS=bits,
         )
-        self._corners, self._indices = gl.buffer(reserve=4, dynamic=True), gl.buffer(reserve=4)
-        layout = [(self._corners, "4f f f", "ends", "row", "id")]
-        self._quads = gl.vertex_array(shaders, layout, self._indices)
+        self._ends = gl.buffer(reserve=4, dynamic=True)
+        self._lines = gl.vertex_array(shaders, [(self._ends, "4f f f", "ends", "row", "id")])
         self._capacity = 0
         self._frames: dict[int, moderngl.Framebuffer] = {}
 
-    def draw(self, quads: np.ndarray, out: np.ndarray) -> None:
-        """Draw (Q, 4, QUAD_FIELDS) quads, and read (rows, columns, 2) range and id into `out`."""
-        gl, (rows, width, _) = self._gl, out.shape
+    def draw(self, pieces: np.ndarray, out: np.ndarray) -> None:
+        """Draw (P, 2, PIECE_FIELDS) pieces, and read them into rows of `RowPixels.folded`."""
+        gl, rows = self._gl, len(out)
         frame = self._frame(rows)
         if gl.fbo is not frame:
             frame.use()
         frame.clear(self._columns.max_range, NOTHING_ID)
-        if len(quads):
-            self._reserve(len(quads))
-            self._corners.write(quads)
+        if len(pieces):
+            if pieces.nbytes > self._capacity:
+                self._capacity = 2 * pieces.nbytes
+                self._ends.orphan(self._capacity)
+            self._ends.write(pieces)
             gl.enable_only(gl.DEPTH_TEST)
-            self._quads.render(gl.TRIANGLES, 6 * len(quads))
-        frame.read_into(out, (0, 0, width, rows), components=2, dtype="f4")
+            gl.line_width = self.thickness
+            self._lines.render(gl.LINES, 2 * len(pieces))
+        frame.read_into(out, (0, 0, self._length, rows * self.thickness), components=2, dtype="f4")
 
     def _frame(self, rows: int) -> moderngl.Framebuffer:
-        height = 1 << (rows - 1).bit_length()
-        if height not in self._frames:
-            size = self._columns.width, height
-            self._frames[height] = self._gl.framebuffer(
+        strips = 1 << (rows - 1).bit_length()
+        if strips not in self._frames:
+            size = self._length, strips * self.thickness
+            self._frames[strips] = self._gl.framebuffer(
                 self._gl.renderbuffer(size, 2, dtype="f4"), self._gl.depth_renderbuffer(size)
             )
-            # One viewport for every height, so that the shader need not be told which it is.
-            self._frames[height].viewport = 0, 0, size[0], self.max_rows
-        return self._frames[height]
-
-    def _reserve(self, quads: int) -> None:
-        if quads > self._capacity:
-            self._capacity = 2 * quads
-            indices = quad_triangles(np.arange(4 * self._capacity, dtype=np.uint32).reshape(-1, 4))
-            self._corners.orphan(self._capacity * 4 * QUAD_FIELDS * 4)
-            self._indices.orphan(indices.nbytes)
-            self._indices.write(np.ascontiguousarray(indices))
+            self._frames[strips].viewport = self._viewport
+        return self._frames[strips]

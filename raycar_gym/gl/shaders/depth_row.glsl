@@ -1,42 +1,47 @@
 #version 330 core
-// Range and object id in place of colour. Each row of the target is one sensor's whole picture.
-// Column c of COLUMNS looks along left / ahead = FIRST + c * STEP.
+// Range and object id in place of colour. The viewport is WIDTH pixels wide and ROWS strips high.
+// A strip is one sensor's whole picture, and a piece is a line of the strip's THICKNESS.
+// Column c is pixel (c / THICKNESS, c % THICKNESS). It looks along left / ahead = FIRST + c * STEP.
 
 #ifdef VERTEX
 in vec4 ends;  // metres ahead and to the left: the piece's right end, then its left end
 in float row;
 in float id;
 flat out vec4 piece;
-flat out float piece_id;
+flat out vec3 columns_and_id;  // its first and last column
 
 void main() {
-    int corner = gl_VertexID % 4;  // counter-clockwise from the lower end of the first column
-    vec2 point = corner == 0 || corner == 3 ? ends.xy : ends.zw;
-    float column = (point.y / point.x - FIRST) / STEP;
-    vec2 pixel = vec2(column + 0.5, row + (corner < 2 ? 0.25 : 0.75));
-    gl_Position = vec4(2.0 * pixel / vec2(COLUMNS, ROWS) - 1.0, 0.0, 1.0);
+    // Pieces that share an end round it alike, so no column slips between them.
+    vec2 columns = ceil((ends.yw / ends.xz - FIRST) / STEP - 1.0 / 512.0) - vec2(0.0, 1.0);
+    // A line leaves out the pixel that it ends in, so it goes on into the next.
+    vec2 x = floor(columns / THICKNESS) + vec2(0.25, 1.25);
+    vec2 pixel = vec2(gl_VertexID % 2 == 0 ? x[0] : x[1], row + 0.5);
+    gl_Position = vec4(2.0 * pixel / vec2(WIDTH, ROWS) - 1.0, 0.0, 1.0);
     piece = ends;
-    piece_id = id;
+    columns_and_id = vec3(columns, id);
 }
 #endif
 
 #ifdef FRAGMENT
 flat in vec4 piece;
-flat in float piece_id;
+flat in vec3 columns_and_id;
 out vec2 range_and_id;
 
 void main() {
-    // Meeting the pixel's own ray with the piece, rather than interpolating between its snapped
-    // vertices, keeps walls at a grazing angle exact.
-    float slope = FIRST + (gl_FragCoord.x - 0.5) * STEP;
+    ivec2 pixel = ivec2(gl_FragCoord.xy);
+    float column = float(pixel.x * THICKNESS + (pixel.y & (THICKNESS - 1)));
+    // Meeting the pixel's own ray with the piece, rather than interpolating along the line,
+    // keeps walls at a grazing angle exact.
+    float slope = FIRST + column * STEP;
     vec2 left_of_ray = piece.yw - slope * piece.xz;
     float share = clamp(left_of_ray.x / min(left_of_ray.x - left_of_ray.y, -1e-12), 0.0, 1.0);
     float depth = mix(piece.x, piece.z, share);
     float range = depth < 1e-6 ? 0.0 : depth * sqrt(1.0 + slope * slope) / MAX_RANGE;
-    gl_FragDepth = range;  // at 1 and beyond, it fails the test against the cleared buffer
+    // At 1 and beyond, the depth fails the test against the cleared buffer.
+    gl_FragDepth = column < columns_and_id.x || column > columns_and_id.y ? 1.0 : range;
 #if BITS == 8
     range = round(range * 255.0) / 255.0;
 #endif
-    range_and_id = vec2(range * MAX_RANGE, piece_id);
+    range_and_id = vec2(range * MAX_RANGE, columns_and_id.z);
 }
 #endif

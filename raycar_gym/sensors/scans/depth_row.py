@@ -11,14 +11,14 @@ from pydantic import Field
 from raycar_gym.gl.context import small_draw_context
 from raycar_gym.gl.meshes.track_mesh import track_mesh
 from raycar_gym.gl.rows.row_pieces import (
-    QUAD_FIELDS,
+    PIECE_FIELDS,
     Columns,
     cut_bodies,
     cut_inside_walls,
     cut_mesh,
     tall_pieces,
 )
-from raycar_gym.gl.rows.row_target import RowTarget
+from raycar_gym.gl.rows.row_target import RowPixels, RowTarget
 from raycar_gym.sensors.view_checks import checked_views
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import bind
@@ -85,13 +85,14 @@ class DepthRow:
         )
         self._walls = pack_walls([track.index for track in scene.tracks])
         self._wall_tops = np.array([_wall_top(track) for track in scene.tracks])
-        self._quads = np.empty((256, 4, QUAD_FIELDS), np.float32)
+        self._pieces = np.empty((256, 2, PIECE_FIELDS), np.float32)
         fixed = self._walls, scene.track_of, scene.bodies, self._columns
-        self._tall_pieces = bind(tall_pieces, *fixed, more=(np.zeros(1, VIEW), self._quads))
-        self._pixels = np.empty((0, len(self.angles), 2), np.float32)
-        self._ranges = self._pixels[..., 0]
-        with small_draw_context() as gl:
-            self._target: RowTarget | None = RowTarget(gl, self._columns, self.settings.bits)
+        self._tall_pieces = bind(tall_pieces, *fixed, more=(np.zeros(1, VIEW), self._pieces))
+        self._context = small_draw_context()
+        with self._context as gl:
+            target = RowTarget(gl, self._columns, self.settings.bits)
+        self._target: RowTarget | None = target
+        self._pixels = RowPixels(0, len(self.angles), target.thickness)
 
     def scan(self, views: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """(N,) VIEW records -> (N, B) float32 metres along each pixel's ray."""
@@ -103,22 +104,21 @@ class DepthRow:
             out = np.empty(shape, np.float32)
         elif out.shape != shape:
             raise InputError(f"out must be shaped {shape}, not {out.shape}.")
-        if len(self._pixels) != len(views):
-            self._pixels = np.empty((*shape, 2), np.float32)
-            self._ranges = self._pixels[..., 0]
-        with small_draw_context():
-            self._draw(self._target, views, self._pixels)
-        out[...] = self._ranges
+        if len(self._pixels.folded) != len(views):
+            self._pixels = RowPixels(*shape, self._target.thickness)
+        with self._context:
+            self._draw(self._target, views, self._pixels.folded)
+        self._pixels.unfold_ranges(out)
         return out
 
     @property
     def ids(self) -> np.ndarray:
         """(N, B) int32 object ids of the last scan: 0 nothing, 1 ground, 2 wall, 3 + k body k."""
-        return self._pixels[..., 1].astype(np.int32)
+        return self._pixels.ids()
 
     def close(self) -> None:
         self._target = None
-        small_draw_context().collect()
+        self._context.collect()
 
     def _draw(self, target: RowTarget, views: np.ndarray, pixels: np.ndarray) -> None:
         if len(views) > target.max_rows:
@@ -126,21 +126,21 @@ class DepthRow:
                 batch = slice(start, start + target.max_rows)
                 self._draw(target, views[batch], pixels[batch])
         elif len(views):
-            while (count := self._gather(views)) > len(self._quads):
-                self._quads = np.empty((2 * count, 4, QUAD_FIELDS), np.float32)
-            target.draw(self._quads[:count], pixels)
+            while (count := self._gather(views)) > len(self._pieces):
+                self._pieces = np.empty((2 * count, 2, PIECE_FIELDS), np.float32)
+            target.draw(self._pieces[:count], pixels)
 
     def _gather(self, views: np.ndarray) -> int:
         if self.settings.mode == "tall":
-            return self._tall_pieces(views, self._quads)
-        scene, columns, quads = self.scene, self._columns, self._quads
+            return self._tall_pieces(views, self._pieces)
+        scene, columns, pieces = self.scene, self._columns, self._pieces
         track_of = scene.track_of[views["world"]]
-        count = cut_inside_walls(self._walls, self._wall_tops, track_of, views, columns, quads)
-        count = cut_bodies(scene.bodies, views, columns, quads, count)
+        count = cut_inside_walls(self._walls, self._wall_tops, track_of, views, columns, pieces)
+        count = cut_bodies(scene.bodies, views, columns, pieces, count)
         for track in set(track_of.tolist()):
             rows = np.flatnonzero(track_of == track)
             for mesh in track_mesh(scene.tracks[track]):
-                count = cut_mesh(mesh, views, rows, columns, quads, count)
+                count = cut_mesh(mesh, views, rows, columns, pieces, count)
         return count
 
 

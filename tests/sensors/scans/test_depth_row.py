@@ -4,6 +4,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from benchmarks.opengl import swept
+from raycar_gym.gl.rows import row_target
 from raycar_gym.sensors.scans.depth_row import DepthRow, DepthRowSettings, pinhole_angles
 from raycar_gym.support.errors import InputError
 from raycar_gym.world import bodies
@@ -129,6 +130,21 @@ def test_a_row_is_the_same_in_any_batch_of_any_tracks(make_body, mode):
         alone = depth_row(Scene.of(tracks[track], cones[world]), mode=mode)
         assert (together[world::4] == alone.scan(level_views(poses[[world]]))).all()
         assert (batch.ids[world::4] == alone.ids).all()
+
+
+@pytest.mark.parametrize("pixels", [1, 3, 130, 1023])
+def test_a_folded_row_is_the_row_that_other_drivers_draw_flat(monkeypatch, make_body, pixels):
+    track = load_track("random:0")
+    places = track.centerline[::10]
+    scene = Scene.of(track, np.concatenate([make_body(CONE, (x, y, 0.2), 0.1) for x, y in places]))
+    poses = np.random.default_rng(0).uniform(-np.pi, np.pi, (1100, 3))  # more than one draw holds
+    poses[:, :2] = poses[:, :2] / 4 + np.resize(places, (len(poses), 2))
+    folded = DepthRow(scene, pixels, 2.7, 30.0)
+    monkeypatch.setattr(row_target, "LLVMPIPE_THICKNESS", 1)
+    flat = DepthRow(scene, pixels, 2.7, 30.0)
+    np.testing.assert_array_equal(folded.scan(level_views(poses)), flat.scan(level_views(poses)))
+    np.testing.assert_array_equal(folded.ids, flat.ids)
+    assert len(np.unique(flat.ids)) > 3
 
 
 def test_stride_keeps_every_nth_pixel(make_room):
