@@ -60,6 +60,7 @@ class TwoCorePpo(PPO):
             buffer.log_probs[step] = _log_probability(noise, log_std).numpy()
             buffer.values[step] = values.numpy()[:, 0]
 
+            new_obs: Any
             new_obs, rewards, dones, infos = env.step(buffer.actions[step].clip(-1, 1))
             self._last_obs, self._last_episode_starts = new_obs, dones
             self.num_timesteps += env.num_envs

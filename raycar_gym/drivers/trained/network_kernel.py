@@ -82,7 +82,7 @@ def _normalise(normalisation: Normalisation, observation: np.ndarray, out: np.nd
 
 
 @inline
-def _log(x: Any) -> float:
+def _log(x: Any) -> np.float32:
     """As exact as float32, and unlike the C library's it can be done in vector registers."""
     bits = np.float32(x).view(np.int32)
     exponent = np.int32(bits - _ROOT_HALF_BITS) >> np.int32(23)
@@ -97,7 +97,7 @@ def _log(x: Any) -> float:
 
 @inline
 def _multiply(
-    rows: np.ndarray, weights: np.ndarray, floor: float, out: np.ndarray, panel: int
+    rows: np.ndarray, weights: np.ndarray, floor: np.float32, out: np.ndarray, panel: int
 ) -> None:
     """One panel of outputs for four rows. Its eight sums fill the processor's pipelines."""
     a0 = b0 = c0 = d0 = load(weights, 0)
