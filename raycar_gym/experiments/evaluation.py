@@ -130,7 +130,7 @@ def evaluate(
     shards = (
         shard
         for index, job in enumerate(jobs)
-        for shard in work.shards(index, MOST_CARS[job.options["physics"]])
+        for shard in work.shards(index, job, MOST_CARS[job.options["physics"]])
     )
     run(jobs, shards, work, receive)
     return [_score(*each) for each in zip(jobs, labels, results, strict=True)]

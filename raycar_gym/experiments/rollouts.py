@@ -132,7 +132,7 @@ def rollout(
         return Rollout(driver.name, options, by_seed, seconds, folder)
 
     try:
-        run([job], work.shards(0, most_cars, rounds), work, receive)
+        run([job], work.shards(0, job, most_cars, rounds), work, receive)
     except KeyboardInterrupt:
         raise RolloutInterrupted(result()) from None
     return result()

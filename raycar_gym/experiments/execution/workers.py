@@ -12,6 +12,8 @@ from typing import Any, Protocol
 import cloudpickle
 from pydantic import Field
 
+from raycar_gym.drivers.classical.rule_driver import RuleDriver
+from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.experiments.execution.episodes import Ended, Job, Runner, Shard
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
@@ -34,16 +36,26 @@ class Work(Settings):
     def is_spread(self) -> bool:
         return self.workers > 1 or self.ray is not None
 
-    def shards(self, job: int, most_cars: int, rounds: int = 1) -> Iterable[Shard]:
-        """Cut a job into shards of up to `rounds` episodes a car, whatever the workers are."""
-        cars = self.num_envs or min(
-            most_cars, max(-(-self.episodes // _FEWEST_SHARDS), _FEWEST_CARS)
-        )
-        size = cars * min(rounds, max(self.episodes // (_FEWEST_SHARDS * cars), 1))
+    def shards(self, index: int, job: Job, most_cars: int, rounds: int = 1) -> Iterable[Shard]:
+        """Cut a job into shards of up to `rounds` episodes a car.
+
+        The cut is the same whatever the workers are, unless it cannot change a result. Then one
+        process takes the largest batches, which are the quickest.
+        """
+        fewest = 1 if _is_exact_in_any_batch(job) and not self.is_spread else _FEWEST_SHARDS
+        cars = self.num_envs or min(most_cars, max(-(-self.episodes // fewest), _FEWEST_CARS))
+        size = cars * min(rounds, max(self.episodes // (fewest * cars), 1))
         end = self.seed + self.episodes
         for first in range(self.seed, end, size):
             seeds = range(first, min(first + size, end))
-            yield Shard(job, seeds, min(cars, len(seeds)))
+            yield Shard(index, seeds, min(cars, len(seeds)))
+
+
+def _is_exact_in_any_batch(job: Job) -> bool:
+    """PyBullet and other libraries' models round by the batch, and a recording shows its order."""
+    drivers = job.driver, *job.options["opponents"]
+    is_ours = all(isinstance(driver, Agent | RuleDriver) for driver in drivers)
+    return is_ours and job.options["physics"] == "numba" and job.keep != "everything"
 
 
 class Pool(Protocol):

@@ -69,3 +69,10 @@ def test_same_episodes_on_a_ray_cluster_of_two_nodes(tmp_path):
     assert seen["cluster"] == seen["alone"] and len(seen["alone"]) == 12
     assert seen["cluster_scores"] == seen["alone_scores"]
     assert "NaN" in seen["driver_error"] and "Nothing answers" in seen["address_error"]
+
+
+@pytest.mark.parametrize("driver", ["ppo-lidar", "raceline"])
+def test_one_large_batch_gives_the_episodes_of_the_workers_small_ones(driver):
+    options = {"episodes": 21, "time_limit": 1.5}
+    alone, spread = rollout(driver, **options), rollout(driver, workers=2, **options)
+    np.testing.assert_array_equal(alone.episodes, spread.episodes)
