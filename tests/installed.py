@@ -9,7 +9,7 @@ import gymnasium as gym
 
 import raycar_gym
 
-IDS = ["RayCar-v0", "RayCarCamera-v0", "RayCarDepth-v0", "RayCarFast-v0", "RayCarRace-v0"]
+IDS = [f"RayCar{kind}-v0" for kind in ("", "Camera", "Depth", "Fast", "Race", "Real")]
 PROJECT = Path(__file__).parents[1]
 NO_EGL = {"__EGL_VENDOR_LIBRARY_FILENAMES": "/nowhere.json"}
 

@@ -39,3 +39,9 @@ def test_a_recipe_refuses_a_dict_and_a_change_of_history_between_stages(tiny):
         tiny(env={"observation": "dict"})
     with pytest.raises(InputError, match="cannot change history"):
         tiny(then=[{"env": {"history": 2}}])
+
+
+def test_an_agent_trained_on_the_real_id_asks_for_that_car_and_those_readings(tiny, tmp_path):
+    agent = train(tiny(steps=128, env_id="RayCarReal-v0"), tmp_path)
+    asked = {name: agent.env_options[name] for name in ("car", "mount", "motion", "action")}
+    assert asked == {"car": "forza", "mount": {"x": 0.13}, "motion": "odometry", "action": "speed"}
