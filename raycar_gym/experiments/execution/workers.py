@@ -14,6 +14,7 @@ from pydantic import Field
 
 from raycar_gym.drivers.classical.rule_driver import RuleDriver
 from raycar_gym.drivers.trained.agent import Agent
+from raycar_gym.drivers.user_drivers import FunctionDriver
 from raycar_gym.experiments.execution.episodes import Ended, Job, Runner, Shard
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
@@ -122,7 +123,8 @@ def _collect(pool: Pool, shards: Iterable[Shard], receive: Callable[[int, Ended]
 def _pack(jobs: list[Job]) -> bytes:
     """The jobs as bytes, with the code of users' drivers, which other machines do not have."""
     drivers = [each for job in jobs for each in (job.driver, *job.options["opponents"])]
-    modules = _own_modules({getattr(driver, "policy", driver).__module__ for driver in drivers})
+    code = [driver.policy if isinstance(driver, FunctionDriver) else driver for driver in drivers]
+    modules = _own_modules({each.__module__ for each in code})
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
