@@ -1,5 +1,6 @@
 """Gather the triangles that one view can see: of meshes, of posed bodies and of their shadows."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from raycar_gym.gl.local_frames import faces_origin, from_frame, to_frame
 from raycar_gym.gl.meshes.body_models import WHEEL, Models
 from raycar_gym.gl.meshes.mesh import Frustum, Mesh, body_in_view, chunk_in_view, corners_in_view
 from raycar_gym.gl.meshes.solids import band, lid, polygon, ring
-from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.jit import bind, inline, kernel
 from raycar_gym.support.vectors import Vector, add, cross, multiply, scale, store, subtract, vector
 from raycar_gym.world.bodies import CAR, CONE, FIRST_BODY_ID
 from raycar_gym.world.ground import Grounds, surface
@@ -19,6 +20,18 @@ SHADOW = np.concatenate(
     [lid(ring(0.8 * _PATCH, 0.5)), band(ring(1.35 * _PATCH, 0), ring(0.8 * _PATCH, 0.5))]
 )
 _SHADOW_LIFT = 0.03  # of the body's half length, to keep clear of uneven ground
+
+
+class BoundOnFirstCall:
+    """A kernel as `bind` makes it, for the types of its first call. Unused, it never compiles."""
+
+    def __init__(self, function: Callable[..., int], *fixed: Any) -> None:
+        self._unbound = function, *fixed
+        self._bound: Callable[..., int] | None = None
+
+    def __call__(self, *more: Any) -> int:
+        self._bound = self._bound or bind(*self._unbound, more=more)
+        return self._bound(*more)
 
 
 @kernel

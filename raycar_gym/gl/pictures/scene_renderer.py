@@ -13,7 +13,7 @@ from raycar_gym.gl.meshes.ground_mesh import light_ground, relief
 from raycar_gym.gl.meshes.mesh import VERTEX, Frustum
 from raycar_gym.gl.meshes.track_mesh import track_mesh
 from raycar_gym.gl.pictures.cube_map import Face
-from raycar_gym.gl.pictures.culling import SHADOW, pose_bodies, project_shadows
+from raycar_gym.gl.pictures.culling import SHADOW, BoundOnFirstCall, pose_bodies, project_shadows
 from raycar_gym.gl.pictures.textures import GRAIN_SIDE, grain, ground_map
 from raycar_gym.gl.pictures.triangle_buffers import (
     GRAIN_UNIT,
@@ -61,6 +61,16 @@ class FaceSetup(NamedTuple):
         return cls(face.turn, face.viewport, face.frustum(far), projection, rays)
 
 
+class FaceViews(NamedTuple):
+    """One face of each picture of a batch."""
+
+    setup: FaceSetup
+    views: np.ndarray  # (N,) VIEW, turned to the face
+    worlds: list[int]
+    tracks: list[_TrackSet]
+    frames: np.ndarray  # (N, bytes) uint8: what the shaders are told of each
+
+
 class SceneRenderer:
     """Draws any world of a scene. Use it inside `with context() as gl`."""
 
@@ -68,8 +78,6 @@ class SceneRenderer:
         self.max_range = max_range
         self._gl, self._scene = gl, scene
         self._sets: dict[int, _TrackSet] = {}
-        self._frame = np.zeros((), _FRAME)
-        self._frame["max_range"] = max_range
         self._frame_buffer = gl.buffer(reserve=_FRAME.itemsize, dynamic=True)
         self._grain = gl.texture((GRAIN_SIDE, GRAIN_SIDE), 4, grain())
         self._grain.build_mipmaps()
@@ -78,30 +86,48 @@ class SceneRenderer:
         count, sizes = scene.bodies.shape[1], np.diff(models().starts)
         self._posed = np.zeros((count * (sizes[CAR] + 4 * sizes[WHEEL]), 3), VERTEX)
         self._shadows = np.zeros((count * len(SHADOW), 3, 7), np.float32)
+        self._pose_bodies = BoundOnFirstCall(pose_bodies, models())
 
-    def draw(
-        self, eye: np.ndarray, setup: FaceSetup, measures: bool, marks: np.ndarray | None
-    ) -> None:
-        """Draw for a (1,) VIEW: colour, or range and id if it `measures`."""
-        gl, world = self._gl, eye["world"][0]
-        view = eye.copy()
-        view["rotation"] = eye["rotation"] @ setup.turn
-        track, bodies = self._track_set(self._scene.track_of[world]), self._scene.bodies[world]
-        self._set_frame(view[0], setup, track)
+    def aim(self, eyes: np.ndarray, setup: FaceSetup) -> FaceViews:
+        """All that `draw` needs to know of (N,) VIEW records."""
+        views, worlds = eyes.copy(), eyes["world"]
+        views["rotation"] = eyes["rotation"] @ setup.turn
+        tracks = [self._track_set(index) for index in self._scene.track_of[worlds].tolist()]
+        frames, axes = np.zeros(len(views), _FRAME), views["rotation"]
+        # OpenGL stores matrices by column. Shaders work from the eye, for precision far from home.
+        frames["to_clip"][:, :3] = axes @ setup.projection[:, :3].T
+        frames["to_clip"][:, 3] = setup.projection[:, 3]
+        frames["to_ray"][..., :3] = (axes @ setup.rays).swapaxes(1, 2)
+        frames["eye"], frames["max_range"] = views["position"], self.max_range
+        if len(views):
+            frames["track"] = [track.facts for track in tracks]
+            frames["look"] = [look(seed) for seed in self._scene.looks[worlds].tolist()]
+        as_bytes = frames.view(np.uint8).reshape(-1, _FRAME.itemsize)
+        return FaceViews(setup, views, worlds.tolist(), tracks, as_bytes)
+
+    def draw(self, face: FaceViews, index: int, measures: bool, marks: np.ndarray | None) -> None:
+        """Draw one of the views: colour, or range and id if it `measures`."""
+        gl, frustum, track = self._gl, face.setup.frustum, face.tracks[index]
+        view, bodies = face.views[index : index + 1], self._scene.bodies[face.worlds[index]]
+        self._frame_buffer.orphan()
+        self._frame_buffer.write(face.frames[index])
+        self._frame_buffer.bind_to_uniform_block(0)
+        self._grain.use(GRAIN_UNIT)
+        track.map.use(MAP_UNIT)
 
         # Near things go first, so that what they hide is not shaded.
         gl.enable_only(gl.DEPTH_TEST)
         solid = "measure" if measures else "solid"
-        count = pose_bodies(models(), bodies, view, setup.frustum, self._posed)
+        count = self._pose_bodies(bodies, view, frustum, self._posed)
         self._bodies.draw(solid, self._posed[:count])
-        track.walls.draw(solid, view, setup.frustum)
+        track.walls.draw(solid, view, frustum)
         if measures:
-            track.exact_ground.draw("measure", view, setup.frustum)
+            track.exact_ground.draw("measure", view, frustum)
             return
-        track.light_ground.draw("ground", view, setup.frustum)
+        track.light_ground.draw("ground", view, frustum)
         self._sky.render(gl.TRIANGLES, 3)
 
-        count = project_shadows(track.grounds, bodies, view, setup.frustum, self._shadows)
+        count = track.project_shadows(bodies, view, frustum, self._shadows)
         see_through = self._shadows[:count]
         if marks is not None:
             if np.shape(marks)[1:] != (3, 7):
@@ -122,20 +148,6 @@ class SceneRenderer:
             self._sets[index] = _TrackSet(self._gl, self._scene.tracks[index])
         return self._sets[index]
 
-    def _set_frame(self, view: np.void, setup: FaceSetup, track: _TrackSet) -> None:
-        frame, axes = self._frame, view["rotation"]
-        # OpenGL stores matrices by column. Shaders work from the eye, for precision far from home.
-        frame["to_clip"][:3] = axes @ setup.projection[:, :3].T
-        frame["to_clip"][3] = setup.projection[:, 3]
-        frame["to_ray"][:, :3] = (axes @ setup.rays).T
-        frame["eye"], frame["track"] = view["position"], track.facts
-        frame["look"] = look(int(self._scene.looks[view["world"]]))
-        self._frame_buffer.orphan()
-        self._frame_buffer.write(frame.tobytes())
-        self._frame_buffer.bind_to_uniform_block(0)
-        self._grain.use(GRAIN_UNIT)
-        track.map.use(MAP_UNIT)
-
 
 class _TrackSet:
     """All that drawing needs of one track."""
@@ -143,7 +155,7 @@ class _TrackSet:
     def __init__(self, gl: moderngl.Context, track: Track) -> None:
         self._gl, self._track = gl, track
         self.walls = MeshBuffer(gl, track_mesh(track).walls)
-        self.grounds = pack_grounds([track.ground])
+        self.project_shadows = BoundOnFirstCall(project_shadows, pack_grounds([track.ground]))
         texels, corner, extent = ground_map(track)
         self.map = gl.texture(texels.shape[1::-1], 2, texels, dtype="f2")
         self.map.repeat_x = self.map.repeat_y = False

@@ -8,7 +8,7 @@ import numpy as np
 
 from raycar_gym.gl.looks import Material
 from raycar_gym.gl.meshes.mesh import VERTEX, Frustum, Mesh
-from raycar_gym.gl.pictures.culling import visible_triangles
+from raycar_gym.gl.pictures.culling import BoundOnFirstCall, visible_triangles
 from raycar_gym.gl.programs import program
 from raycar_gym.world.bodies import FIRST_BODY_ID
 
@@ -56,13 +56,14 @@ class MeshBuffer:
     """A mesh whose vertices stay with OpenGL, while each view picks its own triangles."""
 
     def __init__(self, gl: moderngl.Context, mesh: Mesh) -> None:
-        self._mesh, self._picked = mesh, np.empty_like(mesh.triangles)
+        self._visible_triangles = BoundOnFirstCall(visible_triangles, mesh)
+        self._picked = np.empty_like(mesh.triangles)
         self._stream = TriangleBuffer(gl, VERTEX, gl.buffer(reserve=4, dynamic=True))
         if len(mesh.vertices):
             _refill(self._stream.vertices, mesh.vertices)
 
     def draw(self, name: str, view: np.ndarray, frustum: Frustum) -> None:
-        count = visible_triangles(self._mesh, view, frustum, self._picked)
+        count = self._visible_triangles(view, frustum, self._picked)
         self._stream.draw(name, self._picked[:count])
 
 
