@@ -130,7 +130,9 @@ def context() -> SharedContext:
 @cache
 def small_draw_context() -> SharedContext:
     """The best context for draws of a few pixels: the process's, or on llvmpipe a quicker one."""
-    if sys.platform == "linux" and "llvmpipe" in renderer() and THREADS_VARIABLE not in os.environ:
+    with context() as gl:
+        has_workers = is_llvmpipe(gl) and THREADS_VARIABLE not in os.environ
+    if sys.platform == "linux" and has_workers:
         with suppress(OSError), _unthreaded:
             return _unthreaded
     return _shared
@@ -140,6 +142,11 @@ def renderer() -> str:
     """The name of what draws, such as a GPU's model or "llvmpipe (LLVM 15.0.6, 256 bits)"."""
     with context() as gl:
         return str(gl.info["GL_RENDERER"])
+
+
+def is_llvmpipe(gl: moderngl.Context) -> bool:
+    """Whether Mesa's software renderer draws for a context that is in use."""
+    return "llvmpipe" in gl.info["GL_RENDERER"]
 
 
 def version() -> int:

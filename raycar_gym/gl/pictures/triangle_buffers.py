@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from raycar_gym.gl.context import is_llvmpipe
 from raycar_gym.gl.looks import Material
 from raycar_gym.gl.meshes.mesh import VERTEX, Frustum, Mesh
 from raycar_gym.gl.pictures.culling import BoundOnFirstCall, visible_triangles
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     import moderngl
 
 GRAIN_UNIT, MAP_UNIT = 0, 1  # where the programs look for their textures
+# Programs of few vertices and many pixels, which gain by RELAY in shaders/frame.glsl.
+RELAYING = "sky", "ground"
 
 _DEFINES = {
     **{material.name: material.value for material in Material},
@@ -73,7 +76,8 @@ def _refill(buffer: moderngl.Buffer, array: np.ndarray) -> None:
 
 
 def scene_program(gl: moderngl.Context, name: str) -> moderngl.Program:
-    shaders = program(gl, name, **_DEFINES)
+    relays = name in RELAYING and is_llvmpipe(gl)
+    shaders = program(gl, name, RELAY=relays, **_DEFINES)
     for sampler, unit in (("grain", GRAIN_UNIT), ("ground_map", MAP_UNIT)):
         if shaders.get(sampler, None) is not None:
             shaders[sampler] = unit

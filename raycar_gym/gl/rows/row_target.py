@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from raycar_gym.gl.context import is_llvmpipe
 from raycar_gym.gl.programs import program
 from raycar_gym.gl.rows.row_pieces import Columns
 from raycar_gym.world.bodies import NOTHING_ID
@@ -50,7 +51,7 @@ class RowTarget:
     """The OpenGL side of a depth row. Use it inside `with ... as gl` of its context."""
 
     def __init__(self, gl: moderngl.Context, columns: Columns, bits: int) -> None:
-        self.thickness = LLVMPIPE_THICKNESS if "llvmpipe" in gl.info["GL_RENDERER"] else 1
+        self.thickness = LLVMPIPE_THICKNESS if is_llvmpipe(gl) else 1
         self.max_rows: int = min(4096, gl.info["GL_MAX_RENDERBUFFER_SIZE"]) // self.thickness
         self._gl, self._columns = gl, columns
         self._length = -(-columns.width // self.thickness)

@@ -1,20 +1,43 @@
 // What every program that draws the scene is told, and the light that they share.
 
-layout(std140) uniform Frame {
-    mat4 to_clip;       // from the world, measured from the eye
-    mat3 to_ray;        // from (x, y, 1) in clip space to a direction in the world
-    vec3 eye;
-    float max_range;
-    vec2 map_corner;    // m
-    vec2 map_per_metre;
-    vec2 start;         // the middle of the start line
-    vec2 start_ahead;
-    vec2 start_widths;  // to the right and to the left; zero where there is no line
-    float wall_height;  // patterns are measured in it, so that they suit any scale of track
-    vec3 sun;           // the direction towards it
-    float cloud_cover;
-    vec3 palette[MATERIALS];
+// llvmpipe checks the bounds of each uniform that it reads, for every few pixels. A flat input is
+// free, so with RELAY the vertex stage hands the setting on, by calling relay_setting().
+#if RELAY && defined(FRAGMENT)
+#define KIND flat
+in Setting {
+#include "setting.glsl"
 };
+#else
+#define KIND
+layout(std140) uniform Frame {
+    mat4 to_clip;  // from the world, measured from the eye
+    mat3 to_ray;   // from (x, y, 1) in clip space to a direction in the world
+#include "setting.glsl"
+};
+#endif
+
+#if RELAY && defined(VERTEX)
+#define KIND flat
+out Setting {
+#include "setting.glsl"
+} relayed;
+
+void relay_setting() {
+    relayed.eye = eye;
+    relayed.max_range = max_range;
+    relayed.map_corner = map_corner;
+    relayed.map_per_metre = map_per_metre;
+    relayed.start = start;
+    relayed.start_ahead = start_ahead;
+    relayed.start_widths = start_widths;
+    relayed.wall_height = wall_height;
+    relayed.sun = sun;
+    relayed.cloud_cover = cloud_cover;
+    relayed.palette = palette;
+}
+#else
+void relay_setting() {}
+#endif
 
 uniform sampler2D grain;
 

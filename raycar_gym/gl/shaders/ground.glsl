@@ -9,6 +9,7 @@ out vec3 from_eye;
 out float sunward;
 
 void main() {
+    relay_setting();
     from_eye = position - eye;
     gl_Position = to_clip * vec4(from_eye, 1.0);
     // Slopes are lit as if steeper, since gentle hills would not show.

@@ -7,6 +7,7 @@
 out vec3 direction;
 
 void main() {
+    relay_setting();
     gl_Position = vec4(screen_corner(), 0.9999995, 1.0);
     direction = to_ray * vec3(screen_corner(), 1.0);
 }
