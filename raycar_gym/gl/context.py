@@ -83,6 +83,7 @@ class SharedContext:
 
     def __init__(self, create: Callable[[], moderngl.Context]) -> None:
         self._gl: moderngl.Context | None = None
+        self._switch: Any = None  # whose `with` blocks make it current
         self._depth = 0
         self._create = create
 
@@ -92,10 +93,11 @@ class SharedContext:
             if self._gl is None:
                 self._gl = self._create()
                 self._gl.gc_mode = "context_gc"
+                self._switch = self._gl.extra or self._gl
                 _turn.has_started = True
             # glcontext, which serves other systems, remembers only one displaced context.
             if self._depth == 0 or sys.platform == "linux":
-                self._gl.__enter__()
+                self._switch.__enter__()
         except BaseException:
             _turn.give_up()
             raise
@@ -111,7 +113,7 @@ class SharedContext:
         finally:
             try:
                 if self._depth == 0 or sys.platform == "linux":
-                    self._gl.__exit__(None, None, None)
+                    self._switch.__exit__(None, None, None)
             finally:
                 _turn.give_up()
 
@@ -181,7 +183,9 @@ def _create() -> moderngl.Context:
 
 def _through_egl(backend: EglBackend) -> moderngl.Context:
     with backend:
-        return _moderngl_context(BASELINE, context=backend)
+        gl = _moderngl_context(BASELINE, context=backend)
+    gl.extra = backend  # entered directly: the way through moderngl shows in a depth row's time
+    return gl
 
 
 def _through_glcontext() -> moderngl.Context:

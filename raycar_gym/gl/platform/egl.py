@@ -7,8 +7,9 @@ ignores a failed `eglMakeCurrent`.
 import os
 from collections.abc import Sequence
 from ctypes import CFUNCTYPE, byref, c_char_p, c_int, c_ssize_t, c_void_p
+from functools import partial
 
-from raycar_gym.gl.platform.binding import Binding, EglBinding, restore, set_aside
+from raycar_gym.gl.platform.binding import Binding, restore, set_aside
 from raycar_gym.gl.platform.libraries import egl
 from raycar_gym.support.errors import InputError, UnavailableError
 
@@ -30,7 +31,12 @@ class EglBackend:
     """
 
     def __init__(self, display: int, versions: Sequence[int]) -> None:
-        self._binding = EglBinding(display, _create_context(display, versions))
+        self._context = _create_context(display, versions)
+        # Every draw switches twice, so these calls are made ready.
+        make_current, handle = egl().eglMakeCurrent, c_void_p(display)
+        self._bind = partial(make_current, handle, None, None, c_void_p(self._context))
+        self._unbind = partial(make_current, handle, None, None, None)
+        self._current_context = egl().eglGetCurrentContext
         self._displaced: list[Binding | None] = []
         try:
             with self:
@@ -43,7 +49,7 @@ class EglBackend:
 
     def __enter__(self) -> None:
         displaced = set_aside()
-        if not self._binding.bind():
+        if not self._bind():
             failure = _failure("eglMakeCurrent")
             restore(displaced)
             raise UnavailableError(
@@ -53,8 +59,8 @@ class EglBackend:
         self._displaced.append(displaced)
 
     def __exit__(self, *exception: object) -> None:
-        was_kept = egl().eglGetCurrentContext() == self._binding.context
-        if not (was_kept and self._binding.unbind()):
+        was_kept = self._current_context() == self._context
+        if not (was_kept and self._unbind()):
             set_aside()
         restore(self._displaced.pop())
         if not was_kept:

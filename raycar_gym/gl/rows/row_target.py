@@ -29,22 +29,19 @@ class RowPixels:
     """
 
     def __init__(self, rows: int, columns: int, thickness: int) -> None:
-        self.folded = np.empty((rows, thickness, -(-columns // thickness), 2), np.float32)
-        self._columns = columns
-        self._lines = [
-            (np.s_[:, y::thickness], self.folded[:, y, : len(range(y, columns, thickness)), 0])
-            for y in range(thickness)
-        ]
+        length = -(-columns // thickness)
+        self.folded = np.empty((rows, thickness, length, 2), np.float32)
+        self._numbers = self.folded.reshape(rows, thickness * length * 2)
+        x, y = np.divmod(np.arange(columns), thickness)
+        self._range_places = 2 * (y * length + x)
 
-    def unfold_ranges(self, out: np.ndarray) -> None:
-        """Fill (rows, columns) `out`."""
-        for columns, ranges in self._lines:
-            out[columns] = ranges
+    def ranges(self) -> np.ndarray:
+        """(rows, columns) float32."""
+        return self._numbers.take(self._range_places, 1, mode="clip")  # the quickest mode
 
     def ids(self) -> np.ndarray:
         """(rows, columns) int32."""
-        x, y = np.divmod(np.arange(self._columns), self.folded.shape[1])
-        return self.folded[:, y, x, 1].astype(np.int32, order="C")
+        return self._numbers.take(self._range_places + 1, 1).astype(np.int32)
 
 
 class RowTarget:
@@ -77,7 +74,8 @@ class RowTarget:
     def draw(self, pieces: np.ndarray, out: np.ndarray) -> None:
         """Draw (P, 2, PIECE_FIELDS) pieces, and read them into rows of `RowPixels.folded`."""
         gl, rows = self._gl, len(out)
-        frame = self._frame(rows)
+        strips = 1 << (rows - 1).bit_length()
+        frame = self._frames.get(strips) or self._add_frame(strips)
         if gl.fbo is not frame:
             frame.use()
         frame.clear(self._columns.max_range, NOTHING_ID)
@@ -89,14 +87,11 @@ class RowTarget:
             gl.enable_only(gl.DEPTH_TEST)
             gl.line_width = self.thickness
             self._lines.render(gl.LINES, 2 * len(pieces))
-        frame.read_into(out, (0, 0, self._length, rows * self.thickness), components=2, dtype="f4")
+        frame.read_into(out, (0, 0, self._length, rows * self.thickness), 2, dtype="f4")
 
-    def _frame(self, rows: int) -> moderngl.Framebuffer:
-        strips = 1 << (rows - 1).bit_length()
-        if strips not in self._frames:
-            size = self._length, strips * self.thickness
-            self._frames[strips] = self._gl.framebuffer(
-                self._gl.renderbuffer(size, 2, dtype="f4"), self._gl.depth_renderbuffer(size)
-            )
-            self._frames[strips].viewport = self._viewport
-        return self._frames[strips]
+    def _add_frame(self, strips: int) -> moderngl.Framebuffer:
+        gl, size = self._gl, (self._length, strips * self.thickness)
+        frame = gl.framebuffer(gl.renderbuffer(size, 2, dtype="f4"), gl.depth_renderbuffer(size))
+        frame.viewport = self._viewport
+        self._frames[strips] = frame
+        return frame

@@ -108,7 +108,7 @@ class DepthRow:
             self._pixels = RowPixels(*shape, self._target.thickness)
         with self._context:
             self._draw(self._target, views, self._pixels.folded)
-        self._pixels.unfold_ranges(out)
+        out[...] = self._pixels.ranges()
         return out
 
     @property

@@ -3,6 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from raycar_gym import InputError, Lens
+from raycar_gym.gl.pictures import triangle_buffers
 from raycar_gym.sensors.cameras.camera import Camera, CameraSettings
 from raycar_gym.sensors.scans.depth_row import DepthRow, DepthRowSettings
 from raycar_gym.world import bodies
@@ -103,21 +104,36 @@ def test_the_mount_moves_and_turns_with_the_chassis(make_room, make_body):
     assert np.argwhere(ids == 3).mean(axis=0) == pytest.approx([47.5 - 7.2, 47.5 - 12], abs=0.5)
 
 
+@pytest.mark.parametrize("antialias", [False, True])
 @pytest.mark.parametrize("lens", [None, BARREL])
-def test_a_picture_is_the_same_in_any_batch(make_body, lens):
+def test_a_picture_is_the_same_in_any_batch(make_body, lens, antialias):
     tracks = [load_track("random:0"), load_track("random:1")]
     track_of, looks = np.array([1, 0, 1], np.int32), np.array([0, 7, 8], np.uint32)
     cones = np.stack([make_body(CONE, (1, 0.1 * world, 0.2), 0.2) for world in range(3)])
     views = CENTRE.repeat(3)
     views["world"] = range(3)
-    batch = camera(Scene(tracks, track_of, cones, looks), lens=lens)
-    together = batch.render(views)
+    batch = camera(Scene(tracks, track_of, cones, looks), lens=lens, antialias=antialias)
+    together = batch.render(np.tile(views, 12))  # more than are drawn before any is read
     for world in range(3):
         scene = Scene.of(tracks[track_of[world]], cones[world])
         scene.looks[:] = looks[world]
-        for channel, alone in camera(scene, lens=lens).render(CENTRE).items():
-            np.testing.assert_array_equal(together[channel][world], alone[0])
+        for channel, alone in camera(scene, lens=lens, antialias=antialias).render(CENTRE).items():
+            np.testing.assert_array_equal(together[channel][world::3], alone.repeat(12, axis=0))
             assert batch.space[channel].contains(alone[0])
+
+
+def test_no_views_give_no_pictures(make_room):
+    pictures = camera(Scene.of(make_room())).render(CENTRE[:0])
+    assert [part.shape for part in pictures.values()] == [(0, 96, 96, c) for c in (3, 1, 1)]
+
+
+def test_llvmpipes_shaders_draw_what_those_of_other_drivers_do(monkeypatch):
+    track = load_track("random:0")
+    scene, views = Scene.of(track), level_views([(*track.centerline[-5], yaw) for yaw in range(6)])
+    scene.looks[:] = 3
+    relayed = camera(scene).render(views)["rgb"]
+    monkeypatch.setattr(triangle_buffers, "RELAYING", ())
+    np.testing.assert_allclose(camera(scene).render(views)["rgb"], relayed, atol=1)
 
 
 def test_a_look_changes_the_colours_and_nothing_else(make_room):
