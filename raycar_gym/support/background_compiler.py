@@ -19,6 +19,9 @@ from typing import Any, NamedTuple
 from raycar_gym.support import compile_progress
 from raycar_gym.support.cache import cache_folder
 
+_MARK = "raycar_gym-background-compiler"  # in the second process's arguments
+_PATIENCE = 20.0  # s that a process which was started early waits for its first job
+
 
 class Job(NamedTuple):
     kernel: Any
@@ -28,15 +31,25 @@ class Job(NamedTuple):
 def can_take(job: Job) -> bool:
     """Whether another process could find this kernel, and has a core and a cache to use."""
     module, name = job.kernel.__module__, job.kernel.__qualname__
+    is_found = module != "__main__" and getattr(sys.modules.get(module), name, None) is job.kernel
+    return is_found and _can_start()
+
+
+def _can_start() -> bool:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return (
-        module != "__main__"
-        and getattr(sys.modules.get(module), name, None) is job.kernel
-        and (cores or 1) > 1
+        (cores or 1) > 1
+        and _MARK not in sys.argv
         and multiprocessing.parent_process() is None  # Its siblings are using the other cores.
         and Path(sys.executable or "").name.lower().startswith("python")  # not a frozen program
         and os.access(cache_folder(), os.W_OK)
     )
+
+
+def start_early() -> None:
+    """Have the second process load the compiler now, to be ready for the jobs that follow."""
+    if _can_start():
+        _queue.start()
 
 
 def submit(job: Job) -> None:
@@ -64,6 +77,11 @@ class _Queue:
         with self._changed:
             if job != self._begun and job not in self._waiting:
                 self._waiting.append(job)
+            self._changed.notify_all()
+            self.start()
+
+    def start(self) -> None:
+        with self._changed:
             if self._process is None:
                 with suppress(OSError):
                     self._process = process = _start_process()
@@ -101,6 +119,10 @@ class _Queue:
 
     def _next_job(self, process: Any) -> Job | None:
         with self._changed:
+            if self._begun is None:
+                self._changed.wait_for(
+                    lambda: self._waiting or process is not self._process, _PATIENCE
+                )
             if process is not self._process:
                 return None
             if self._begun is not None:
@@ -115,7 +137,7 @@ class _Queue:
 
 def _start_process() -> subprocess.Popen[bytes]:
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+        [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()", _MARK],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -126,7 +148,9 @@ def _start_process() -> subprocess.Popen[bytes]:
 def serve() -> None:
     """The second process. It writes a byte whenever it is free, and ends when its input does."""
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
-    importlib.import_module("numba")  # Until this is done, the first process is the quicker.
+    import numba
+
+    numba.njit(lambda: 0)()  # Until the compiler is loaded, the first process is the quicker.
     with suppress(EOFError):
         while True:
             replies.write(b".")

@@ -15,8 +15,9 @@ from typing import Any
 
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
-from raycar_gym.support import compile_progress
+from raycar_gym.support import background_compiler, compile_progress
 from raycar_gym.support.cache import cache_folder, digest
 from raycar_gym.support.files import atomic_path
 from raycar_gym.support.source_files import fingerprint
@@ -47,7 +48,8 @@ class KernelCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            context.refresh()
+            # Numba's own cache loads the whole compiler here, which is a fifth of a warm start.
+            rtsys.initialize(context)
             with suppress(OSError):
                 content = self._path(signature, context.codegen()).read_bytes()
                 checksum, payload = content[:4], content[4:]
@@ -57,6 +59,8 @@ class KernelCache(caching.NullCache):
         except _NUMBA_HAS_CHANGED:
             self._on_failure()
         compile_progress.note_needed(self._function)
+        if not _folder().exists():  # Much more will follow.
+            background_compiler.start_early()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -90,7 +94,11 @@ class KernelCache(caching.NullCache):
                 sys.version,
             ]
         )
-        return cache_folder() / "kernels" / f"{self._function.__name__}-{key}"
+        return _folder() / f"{self._function.__name__}-{key}"
+
+
+def _folder() -> Path:
+    return cache_folder() / "kernels"
 
 
 def _checksum(payload: bytes) -> bytes:

@@ -12,6 +12,7 @@ from numba.core import compiler, compiler_lock, errors, registry
 
 from raycar_gym.support import compile_progress
 from raycar_gym.support.kernel_linking import check_libraries, deferred_libraries
+from raycar_gym.support.kernel_passes import lighten
 
 _NUMBERS = types.Number, types.Boolean
 _INDEXING = operator.getitem, operator.setitem
@@ -21,8 +22,8 @@ _operator_types: dict[tuple, Any] = {}
 def check_numba() -> None:
     """Raises AttributeError, TypeError or ValueError if Numba has changed what this relies on."""
     operator.attrgetter("get_call_template", "get_overload")(registry.CPUDispatcher)
-    operator.attrgetter("compile_extra")(compiler.Compiler)
-    operator.attrgetter("resolve_function_type")(registry.cpu_target.typing_context)
+    operator.attrgetter("compile_extra", "define_pipelines")(compiler.Compiler)
+    operator.attrgetter("get_call_type")(types.Function)
     with compiler_lock.global_compiler_lock:
         check_libraries(registry.cpu_target.target_context.codegen())
 
@@ -54,35 +55,42 @@ class KernelDispatcher(registry.CPUDispatcher):
 
 
 class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        if not self.state.flags.nrt:
+            lighten(pipeline)
+        return [pipeline]
+
     def compile_extra(self, func: Any) -> Any:
         with (
             deferred_libraries(self.state.targetctx.codegen()),
-            _operators_remembered(self.state.typingctx),
+            _operators_remembered(),
             _no_garbage_collection(),
         ):
             return super().compile_extra(func)
 
 
 @contextmanager
-def _operators_remembered(context: Any) -> Iterator[None]:
+def _operators_remembered() -> Iterator[None]:
     """Numba tries every meaning of `+` or `[]` again wherever it stands, and in every pass."""
-    if "resolve_function_type" in vars(context):  # by the function that calls this one
+    function_type: Any = types.Function
+    resolve = function_type.get_call_type
+    if "get_call_type" in vars(function_type):  # by the function that calls this one
         yield
         return
-    resolve = context.resolve_function_type
 
-    def remembering(function: Any, args: Any, kws: Any) -> Any:
-        if kws or not _is_plain_operation(getattr(function, "typing_key", function), args):
-            return resolve(function, args, kws)
+    def remembering(function: Any, context: Any, args: Any, kws: Any) -> Any:
+        if kws or not _is_plain_operation(function.typing_key, args):
+            return resolve(function, context, args, kws)
         if (key := (function, *args)) not in _operator_types:
-            _operator_types[key] = resolve(function, args, kws)
+            _operator_types[key] = resolve(function, context, args, kws)
         return _operator_types[key]
 
-    context.resolve_function_type = remembering
+    function_type.get_call_type = remembering
     try:
         yield
     finally:
-        del context.resolve_function_type
+        del function_type.get_call_type
 
 
 def _is_plain_operation(function: Any, args: Any) -> bool:

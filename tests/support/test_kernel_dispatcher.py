@@ -40,6 +40,21 @@ def test_a_callee_that_needs_its_constant_gets_it():
     assert kernel(lambda: item((1, 2.5), 1))() == 2.5
 
 
+def test_the_passes_that_are_skipped_run_where_they_are_needed():
+    @inline
+    def field(record, name):
+        return record[name]
+
+    @kernel
+    def total(records):
+        def twice(x):
+            return 2 * x
+
+        return twice(field(records[0], "x")) + field(records[0], "y")
+
+    assert total(np.array([(1.0, 5)], [("x", "f8"), ("y", "i4")])) == 7
+
+
 def test_a_users_own_numba_function_may_call_a_kernel_before_and_after_ours():
     @kernel
     def larger(a, b):
