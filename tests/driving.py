@@ -4,10 +4,12 @@ import gymnasium as gym
 import numpy as np
 
 from raycar_gym import Grid, Track, load_driver
+from raycar_gym.vehicle.car import car_presets, load_car
 from raycar_gym.world.ground import Ground
 
 G = 9.81
 IDS = sorted(name for name in gym.registry if name.startswith("RayCar"))
+SMALL_CARS = [name for name in car_presets() if load_car(name).length < 1]
 
 
 def hall(length=400.0, width=400.0, cell=2.0, ground=None):

@@ -56,6 +56,7 @@ class RandomizeSettings(Settings):
         }
         if car.cornering_stiffness is None:
             stiffest = max(self.front_stiffness[1], self.rear_stiffness[1])
+            stiffest *= 1 if car.grip_limit else self.friction[1]
             changes["adhesion"] = car.adhesion * stiffest
         if self.yaw_inertia[0] != 1:
             changes["yaw_inertia"] = car.inertia[2] * self.yaw_inertia[0]

@@ -12,6 +12,7 @@ BRAKE_FADE_SPEED = 1.0  # m/s under which the brakes weaken, so that a stopped c
 GOVERNOR_TIME = 0.05  # s in which the drive closes the last gap to the top speed
 _CRAWL = 0.1  # m/s under which a car counts as stopped, and may change direction or park
 _RELEASED = 1e-3
+_DEADBAND = 1e-4  # rad, of a bang-bang servo
 
 
 @inline
@@ -85,7 +86,17 @@ def _steer(model: Record, car: Record, steer: float) -> None:
         x = model.period / lag
         growth = x * (1 + x * (1 / 2 + x * (1 / 6)))  # exp(x) - 1
         gap *= growth / (1 + growth)
+    elif model.bang_bang_ticks:
+        if np.uint32(car.tick - 1) % model.bang_bang_ticks == 0:
+            car.servo_way = math.copysign(1.0, gap) if abs(gap) > _DEADBAND else 0.0
+        gap = car.servo_way * turn
     car.steering += clamp(gap, -turn, turn)
+
+
+@inline
+def acting_steering(model: Record, car: Record, before: float) -> float:
+    """The angle over the step. Were it the last, a chattering servo would shake the car."""
+    return (before + car.steering) / 2 if model.bang_bang_ticks else car.steering
 
 
 @inline

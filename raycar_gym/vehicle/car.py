@@ -67,6 +67,7 @@ class CarSettings(Settings):
     steer_lag: float = Field(0, ge=0)  # s, the servo's time constant
     steer_gain: float = Field(1, gt=0)  # the angle reached over the angle asked for
     steer_offset: float = 0.0  # rad to the left, when asked to go straight
+    bang_bang_steering: bool = False  # with no `steer_lag`, the servo only moves at `steer_rate`
     speed_lag: float | None = Field(None, gt=0)  # s, the speed controller's time constant
     braking_lag: float | None = Field(None, gt=0)  # s, the same when slowing; None is `speed_lag`
     power_limit_speed: float | None = Field(None, gt=0)  # m/s above which drive falls as 1/speed
@@ -111,6 +112,8 @@ class CarSettings(Settings):
     @classmethod
     def _changed(cls, base: dict[str, Any], changes: dict[str, Any]) -> Self:
         """New tyres replace the base's, and a Pacejka curve's peak replaces its friction."""
+        if changes.get("friction", base.get("friction")) != base.get("friction"):
+            base = base | {"grip_limit": True}  # or the new friction would do nothing
         for new, old in ((_STIFFNESSES, _PACEJKAS), (_PACEJKAS, _STIFFNESSES)):
             if all(changes.get(name) is not None for name in new):
                 base = {name: value for name, value in base.items() if name not in old}

@@ -47,7 +47,7 @@ def place_car(physics: Physics, world: int, car: Record, pose: Pose, speed: floa
     store(car.velocity, scale(forward, speed))
     store(car.spin, (0.0, 0.0, 0.0))
     store(car.felt, scale((forward[2], left_axis[2], up[2]), GRAVITY))
-    car.steering = car.clearance = car.resistance = 0.0
+    car.steering = car.clearance = car.resistance = car.servo_way = 0.0
     car.tick = car.touched = 0
     car.displaced = True
 

@@ -44,6 +44,7 @@ CAR = np.dtype(
         ("displaced", "?"),  # changed from outside: PyBullet must take it and its world afresh
         ("touched", "u1"),  # TOUCHED_ flags for this control step
         ("felt", "f4", 3),  # m/s², what an accelerometer reads in the body's frame
+        ("servo_way", "f4"),  # -1, 0 or 1: where a bang-bang servo is turning
         ("resistance", "f4"),  # m/s² of speed lost to drag and cornering
         ("built_up_slip", "f4", 4),  # rad, the part of each slip angle that lags
         ("wheel_drop", "f4", 4),  # m from each ray's start to the bottom of its wheel
@@ -78,6 +79,7 @@ MODEL = np.dtype(
         ("power_limit_speed", "f8"),  # m/s
         ("tyres", "u1"),  # their kind
         ("grip_limit", "?"),
+        ("bang_bang_ticks", "u4"),  # physics steps between a bang-bang servo's choices, or 0
         ("tyre_friction", "f4", 4),  # factors on `friction`
         ("tyre_stiffness", "f4", 4),  # force per unit of load, per rad
         ("crossover_speed", "f4", 4),  # m/s at which that resists slip as `adhesion` does
@@ -94,6 +96,7 @@ MODEL = np.dtype(
 _SCANNER_DEPTH = 0.15  # of the hull's height under its top, so that scanners see each other's cars
 _DRIVE_SHARES = {"front": (0.5, 0.5, 0, 0), "rear": (0, 0, 0.5, 0.5), "all": (0.25,) * 4}
 _UNLIMITED = 1e6
+_BANG_BANG_PERIOD = 0.01  # s, f1tenth_gym's step
 CRUISE_TIME = 0.08  # s in which the plain speed controller closes a gap to its target
 
 
@@ -127,6 +130,7 @@ def make_model(car: CarSettings, period: float, substeps: int) -> np.ndarray:
     model["ray_length"] = car.wheel_radius + car.travel
     model["drive_share"] = _DRIVE_SHARES[car.drive]
     model["period"], model["substeps"] = period, substeps
+    model["bang_bang_ticks"] = car.bang_bang_steering * max(round(_BANG_BANG_PERIOD / period), 1)
     model["steer_trim"] = car.steer_offset / car.max_steer
     if car.speed_lag or car.braking_lag:
         model["speed_lags"] = car.speed_lag or CRUISE_TIME, car.braking_lag or car.speed_lag

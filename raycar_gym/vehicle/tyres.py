@@ -29,11 +29,14 @@ def stiffness_factors(car: Record) -> PerWheel:
 
 @inline
 def cornering_force(
-    model: Record, car: Record, rolling: PerWheel, slipping: PerWheel, friction: PerWheel
+    model: Record, car: Record, speeds: PerWheel, factors: PerWheel, friction: PerWheel
 ) -> PerWheel:
-    """The force against each tyre's sideways slip, per unit of load. Speeds are in m/s."""
-    angle = _slip_angle(model, car, rolling, slipping)
-    linear = each(model.tyre_stiffness) * stiffness_factors(car) * angle
+    """The force against each tyre's sideways slip, per unit of load.
+
+    `speeds` are m/s along and across the wheel, and `factors` are on its stiffness.
+    """
+    angle = _slip_angle(model, car, speeds, factors)
+    linear = each(model.tyre_stiffness) * factors * angle
     if model.tyres == PACEJKA:
         height = friction * each(model.curve_height) + 1e-6
         force = height * _magic_formula(model, absolute(linear) / height)
@@ -43,13 +46,14 @@ def cornering_force(
 
 
 @inline
-def _slip_angle(model: Record, car: Record, rolling: PerWheel, slipping: PerWheel) -> PerWheel:
+def _slip_angle(model: Record, car: Record, speeds: PerWheel, factors: PerWheel) -> PerWheel:
     """The angle that each tyre works at, in radians.
 
     The slower a tyre rolls, the harder it resists a given sideways speed, until no physics step
     can follow. So what exceeds `adhesion` builds up over a moment, as in a real tyre's carcass.
     """
-    crossover = each(model.crossover_speed) * stiffness_factors(car)
+    rolling, slipping = speeds
+    crossover = each(model.crossover_speed) * factors
     speed = crossover + (rolling - crossover) * clamp(rolling * (1 / BLEND_SPEED), 0.0, 1.0)
     angle = _arctangent(absolute(slipping), speed)
     angle = where(slipping < 0, 0 - angle, angle)

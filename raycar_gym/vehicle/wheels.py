@@ -30,7 +30,7 @@ from raycar_gym.support.vectors import (
     to_body,
     vector,
 )
-from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED, actuate
+from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED, acting_steering, actuate
 from raycar_gym.vehicle.records import SLIP_SPEED, Record
 from raycar_gym.vehicle.tyres import PerWheel, cornering_force, each, stiffness_factors
 
@@ -77,13 +77,14 @@ def chassis_wrench(
     Returns the force (gravity apart) and the torque about the centre of mass, in the body's frame.
     """
     velocity, spin = to_body(rotation, vector(car.velocity)), to_body(rotation, vector(car.spin))
+    steering = car.steering
     drive, brake = actuate(model, car, velocity[0])
     hit, anchors = _side_by_side(hits), model.anchors
     x, y, z = each(anchors[:, 0]), each(anchors[:, 1]), each(anchors[:, 2])
     contact = (x, y, z - hit.distance - car.com_height)
 
     # Ackermann steering: all four axles point at one centre.
-    steer = _tangent(car.steering)
+    steer = _tangent(acting_steering(model, car, steering))
     heading = (model.wheelbase - y * steer, model.wheelbase * of_four(steer, steer, 0, 0), x * 0)
     sideways = cross(hit.normal, heading)
     sideways = scale(sideways, 1 / _length(sideways))
@@ -105,7 +106,9 @@ def chassis_wrench(
 
     twist = cross(contact, push)
     if not model.grip_limit:
-        twist = (y * push[2], twist[1], twist[2])  # as if it cornered at its centre of mass
+        # It corners as if at the height of its centre of mass. Parked on a slope, it must lean.
+        moving = min(dot(velocity, velocity) * (1 / BRAKE_FADE_SPEED**2), 1.0)
+        twist = (twist[0] + moving * contact[2] * push[1], twist[1], twist[2])
     # Dividing the torque turns the car as multiplying its inertia would.
     torque = _total(scale(twist, 1 / car.yaw_inertia))
     momentum = scale(multiply(vector(model.inertia), spin), car.mass)
@@ -124,13 +127,16 @@ def _tyre_force(
     quarter, compression = model.mass / 4, model.ray_length - distance
     spring = model.reaction * car.stiffness * square_root(max(compression, 0))
     load = where(compression > 0, quarter * max(spring - model.damper * rising, 0), 0)
+    factors = stiffness_factors(car)
+    if not model.grip_limit:
+        factors = factors * max(car.friction * friction, 1e-3)  # as in f1tenth_gym
     friction = model.friction * car.friction * friction
     braking, drive_share = spread(quarter * brake), each(model.drive_share)
     if model.tyres == SLIP_SPEED:
-        across = -quarter * model.adhesion * stiffness_factors(car) * slipping
+        across = -quarter * model.adhesion * factors * slipping
     else:
         friction = friction * each(model.tyre_friction)
-        across = 0 - load * cornering_force(model, car, rolling, slipping, friction)
+        across = 0 - load * cornering_force(model, car, (rolling, slipping), factors, friction)
         shares = _axle_shares(load)
         braking = braking * shares
         if model.drive_share[0] == model.drive_share[2]:

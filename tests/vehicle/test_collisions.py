@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from raycar_gym import Grid, Track
-from tests.driving import chassis, hall, hold, make, shaped
+from raycar_gym.vehicle.car import load_car
+from tests.driving import SMALL_CARS, chassis, hall, hold, make, shaped
 
 HALF_LENGTH, HALF_WIDTH = 0.29, 0.155
 
@@ -22,16 +23,18 @@ def thin_walled(shape):
 
 @pytest.mark.parametrize("shape", ["square", "diamond"])
 @pytest.mark.parametrize("slip", [0, np.pi / 2], ids=["head on", "sideways"])
-def test_a_wall_one_cell_thick_stops_the_car_at_top_speed(physics, shape, slip):
+@pytest.mark.parametrize("preset", SMALL_CARS)
+def test_a_wall_one_cell_thick_stops_the_car_at_top_speed(physics, shape, slip, preset):
+    car = load_car({"base": preset, "friction": 0.3})
     count, norm = 48, np.inf if shape == "square" else 1
     options = {"physics": physics, "track": thin_walled(shape), "end_on_collision": False}
-    envs = gym.make_vec("RayCar-v0", count, car={"friction": 0.3}, **options)
+    envs = gym.make_vec("RayCar-v0", count, car=car, **options)
     headings = np.linspace(0, 2 * np.pi, count, endpoint=False)
     offsets = np.random.default_rng(0).uniform(-0.5, 0.5, (count, 2))
     envs.reset(options={"pose": np.column_stack([offsets, headings + slip])})
     state = envs.get_state()
     state.arrays["cars"]["velocity"][:, 0, :2] = (
-        8 * np.array([np.cos(headings), np.sin(headings)]).T
+        car.top_speed * np.array([np.cos(headings), np.sin(headings)]).T
     )
     envs.set_state(state)
     touched = np.zeros(count, bool)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from raycar_gym.vehicle.car import load_car
+from raycar_gym.vehicle.car import car_presets, load_car
 from tests.driving import G, chassis, hall, hold, make, shaped
 
 NO_DRAG = {"linear_damping": 0}
@@ -129,7 +129,7 @@ def test_a_lifted_driven_wheel_takes_half_the_drive_with_it(physics):
     assert lifted == pytest.approx(level / 2, rel=0.01)
 
 
-@presets
+@pytest.mark.parametrize("preset", car_presets())
 @pytest.mark.parametrize("slope", [0, 0.15])
 def test_a_parked_car_neither_creeps_nor_shakes(physics, preset, slope):
     env = make(physics, shaped(lambda x, y: slope * x, spacing=2), (0, 0, 0.7), car=preset)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raycar_gym.drivers.classical.handling import handling_of, slip_time, steady_braking
+from raycar_gym.drivers.classical.line_planning import speed_profile
 from raycar_gym.drivers.classical.rule_driver import RuleDriver
 from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.errors import InputError
@@ -23,6 +25,7 @@ WAYPOINT = np.dtype(
     ]
 )
 _UNKNOWN = -1
+_BRAKING_PLANNED = 0.75  # of what is steady, so that a late car can catch up with its plan
 _SEARCH = 12  # waypoints to either side of the last nearest one
 
 
@@ -40,7 +43,7 @@ class LineFollower(RuleDriver):
 
     def start(self, seats: Seats) -> None:
         super().start(seats)
-        self._seats = seats
+        self._seats, self._handling = seats, handling_of(seats)
         self._waypoints = np.empty(0, WAYPOINT)
         self._spans = np.zeros((len(seats.all_tracks), 2), np.int64)  # planned when first driven
         self.memory = np.full(seats.count, _UNKNOWN)  # each car's nearest waypoint on its line
@@ -78,7 +81,8 @@ class LineFollower(RuleDriver):
 
     def _grip_along(self, track: Track, points: np.ndarray) -> np.ndarray:
         """(N,) m/s^2 that the tyres can give on the most slippery ground near each point."""
-        grip, ground = np.full(len(points), self._spec.grip), track.ground
+        grip = np.full(len(points), self._spec.grip * self._handling.grip_share)
+        ground = track.ground
         if ground is not None:
             from scipy.ndimage import map_coordinates, minimum_filter
 
@@ -87,6 +91,25 @@ class LineFollower(RuleDriver):
                 minimum_filter(ground.friction, 3), nodes, order=1, mode="nearest"
             )
         return np.maximum(grip, 0.1)
+
+    def _speeds(
+        self, points: np.ndarray, grip: np.ndarray, braking: float, reach: float
+    ) -> np.ndarray:
+        """(N,) m/s. A car that lags covers at most `reach` of its lengths before it answers."""
+        if self._handling.is_ideal:
+            return speed_profile(points, grip, self._spec, braking)
+
+        def steady(speed: float) -> float:
+            return _BRAKING_PLANNED * steady_braking(self._spec, self._handling, speed)
+
+        speeds = np.linspace(0, self._spec.top_speed, 200)
+        lags = self._handling.steer_time + np.array(
+            [slip_time(self._handling, 1, v) for v in speeds]
+        )
+        car = self._spec._replace(
+            top_speed=np.interp(reach * self._spec.length, speeds * lags, speeds)
+        )
+        return speed_profile(points, grip, car, braking, steady)
 
     def _plan(self, track: Track) -> tuple[np.ndarray, np.ndarray]:
         """(N, 2) evenly spaced points of the line, and (N,) m/s to drive them at."""
@@ -130,6 +153,12 @@ def between(line: np.ndarray, along: float) -> tuple[int, int, float]:
 def speed_at(line: np.ndarray, along: float) -> float:
     before, after, share = between(line, along)
     return line[before].speed + share * (line[after].speed - line[before].speed)
+
+
+@inline
+def curvature_at(line: np.ndarray, along: float) -> float:
+    before, after, share = between(line, along)
+    return line[before].curvature + share * (line[after].curvature - line[before].curvature)
 
 
 @inline

@@ -1,5 +1,7 @@
 """The line of least curvature round a track, and the speeds that friction allows on a line."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from raycar_gym.drivers.classical.rule_driver import CarSpec
@@ -38,12 +40,17 @@ def minimum_curvature_line(track: Track, clearance: float, spacing: float) -> np
 
 
 def speed_profile(
-    line: np.ndarray, grip: np.ndarray, car: CarSpec, braking: float = 1.0
+    line: np.ndarray,
+    grip: np.ndarray,
+    car: CarSpec,
+    braking: float = 1.0,
+    most_braking: Callable[[float], float] | None = None,
 ) -> np.ndarray:
     """(N,) m/s: the fastest flying lap of a point whose acceleration stays in the friction circle.
 
     `grip` (N,) is that circle's radius in m/s^2. The car's motor and brakes limit it too.
-    Slowing down uses the share `braking` of what the circle leaves.
+    Slowing down uses the share `braking` of what the circle leaves, and no more m/s^2 than
+    `most_braking` gives for the speed.
     """
     bend, steps = np.abs(loop.curvature(line)).tolist(), loop.steps(line).tolist()
     speed_squared = np.minimum(grip / np.maximum(bend, 1e-9), car.top_speed**2).tolist()
@@ -53,7 +60,10 @@ def speed_profile(
             here = (slowest + direction * k) % count
             there = (here + direction) % count
             spare = max(grip[here] ** 2 - (speed_squared[here] * bend[here]) ** 2, 0.0) ** 0.5
-            gain = 2 * min(share * spare, most) * steps[here if direction > 0 else there]
+            change = min(share * spare, most)
+            if most_braking and direction < 0:
+                change = min(change, most_braking(speed_squared[here] ** 0.5))
+            gain = 2 * change * steps[here if direction > 0 else there]
             speed_squared[there] = min(speed_squared[there], speed_squared[here] + gain)
     return np.sqrt(speed_squared)
 

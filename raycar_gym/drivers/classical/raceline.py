@@ -5,15 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raycar_gym.drivers.classical.handling import (
+    Handling,
+    gentle_target,
+    pedal_time,
+    slip_time,
+    steady_slide,
+    steady_steering,
+)
 from raycar_gym.drivers.classical.line_follower import (
     LineFollower,
     PlannedLines,
     between,
+    curvature_at,
     locate,
     point_at,
     speed_at,
 )
-from raycar_gym.drivers.classical.line_planning import minimum_curvature_line, speed_profile
+from raycar_gym.drivers.classical.line_planning import minimum_curvature_line
 from raycar_gym.drivers.classical.rule_driver import (
     CarSpec,
     Motion,
@@ -44,23 +53,49 @@ class Style(NamedTuple):
     caution: float = 1.5  # how much it slows per squared length, or radian, off the line
 
 
+class Allowance(NamedTuple):
+    """How it drives a car that slides or answers late. That car's lag is the unit of time."""
+
+    margin: float = 1.6  # factors on the style's
+    cornering: float = 0.8
+    braking: float = 0.7
+    preview: float = 0.75  # lags by which steering leads the line's curvature
+    settle: float = 1.5  # lags in which an error dies away
+    damping: float = 1.1
+    foresight: float = 1.0  # steering times ahead that it judges its heading
+    slip_lag: float = 0.7  # the share of the tyres' slip time that counts as lag
+    pedal_grip: float = 0.8  # a factor on the style's
+    reach: float = 3.0  # car lengths that it may cover in a lag
+
+
 class Raceline(LineFollower):
     """Plans a minimum-curvature line and friction-limited speeds for its car, and follows them."""
 
     name = "raceline"
+    allowance = Allowance()
 
     def __init__(self, **style: float) -> None:
         self.style = Style(**{name: float(value) for name, value in style.items()})
 
     def _plan(self, track: Track) -> tuple[np.ndarray, np.ndarray]:
         car, style = self._spec, self.style
+        if not self._handling.is_ideal:
+            style = style._replace(
+                margin=style.margin * self.allowance.margin,
+                cornering=style.cornering * self.allowance.cornering,
+                braking=style.braking * self.allowance.braking,
+            )
         clearance = car.half_width + style.margin * car.length
         points = minimum_curvature_line(track, clearance, car.length / 3)
         grip = style.cornering * self._grip_along(track, points)
-        return points, speed_profile(points, grip, car, style.braking)
+        return points, self._speeds(points, grip, style.braking, self.allowance.reach)
 
     def _follow(self, plan: PlannedLines, observations: np.ndarray, actions: np.ndarray) -> None:
-        _drive(self._spec, self.style, plan, observations, actions)
+        if self._handling.is_ideal:
+            _drive(self._spec, self.style, plan, observations, actions)
+        else:
+            manner = self.style, self.allowance
+            _drive_with_lag(self._spec, self._handling, manner, plan, observations, actions)
 
 
 @kernel
@@ -77,8 +112,7 @@ def _drive(
         offset, heading_error = _errors(line, along, plan.poses[car])
         waypoints_per_second = max(motion.forward, 0.0) / line[0].step
 
-        before, after, share = between(line, along + style.preview * waypoints_per_second)
-        bend = line[before].curvature + share * (line[after].curvature - line[before].curvature)
+        bend = curvature_at(line, along + style.preview * waypoints_per_second)
         steering = _steer(spec, style, motion, bend, offset, heading_error)
 
         speed = speed_at(line, along + style.speed_preview * waypoints_per_second)
@@ -87,6 +121,44 @@ def _drive(
         turning = motion.forward * motion.yaw_rate / spec.grip
         spare = math.sqrt(max(style.pedal_grip**2 - turning**2, 0.04)) * spec.grip
         command(spec, motion, steering, speed, spare, actions[car])
+
+
+@kernel
+def _drive_with_lag(
+    spec: CarSpec,
+    handling: Handling,
+    manner: tuple[Style, Allowance],
+    plan: PlannedLines,
+    observations: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    """Steer for where the car will be when it answers, and no faster than it can answer."""
+    style, allow = manner
+    for car in range(len(observations)):
+        motion = read_motion(spec, observations[car])
+        line, along = locate(plan, car)
+        offset, heading_error = _errors(line, along, plan.poses[car])
+        speed, bend = max(motion.forward, spec.length), curvature_at(line, along)
+        lag = handling.steer_time + spec.period + allow.slip_lag * slip_time(handling, 1, speed)
+        waypoints_per_second = speed / line[0].step
+
+        course_error = heading_error + steady_slide(handling, bend, speed)
+        foresight = allow.foresight * (handling.steer_time + spec.period)
+        coming_error = course_error + foresight * (motion.yaw_rate - bend * speed)
+        settle = style.settle * spec.length + allow.settle * lag * speed
+        approach = -math.atan(offset / (2 * allow.damping * settle))
+        curvature = curvature_at(line, along + allow.preview * lag * waypoints_per_second)
+        curvature += 2 * allow.damping * (approach - coming_error) / settle
+        sharpest = style.steering_grip * spec.grip / speed**2
+        steering = steady_steering(spec, handling, clamp(curvature, -sharpest, sharpest), speed)
+
+        lead = style.speed_preview + pedal_time(spec, handling)
+        target = min(speed_at(line, along), speed_at(line, along + lead * waypoints_per_second))
+        target /= 1 + style.caution * ((offset / spec.length) ** 2 + course_error**2)
+        grip = allow.pedal_grip * style.pedal_grip * handling.grip_share * spec.grip
+        spare = math.sqrt(max(grip**2 - (speed * motion.yaw_rate) ** 2, 0.1 * grip**2))
+        target = gentle_target(spec, handling, motion.forward, target, spare)
+        command(spec, motion, steering, target, spare, actions[car])
 
 
 @inline

@@ -15,7 +15,7 @@ from raycar_gym.vehicle.actuators import BRAKE_FADE_SPEED
 from raycar_gym.vehicle.car import GRAVITY
 from raycar_gym.vehicle.records import CRUISE_TIME
 
-_SPEED_RESPONSE = 0.08  # s in which the pedal means to reach a speed
+SPEED_RESPONSE = 0.08  # s in which the pedal means to reach a speed
 _UNOBSERVED = -1
 
 
@@ -135,7 +135,7 @@ def command(
     spec: CarSpec, motion: Motion, steering: float, speed: float, limit: float, out: np.ndarray
 ) -> None:
     """Write the action for a steering angle and a speed, to be reached at up to `limit` m/s^2."""
-    response = max(_SPEED_RESPONSE, spec.period)
+    response = max(SPEED_RESPONSE, spec.period)
     if spec.commands_speed:
         # A slow controller needs a target further off, and a misread speed must not cancel it.
         lead = limit * max(response, spec.speed_lag) + spec.speed_bias * abs(motion.forward)

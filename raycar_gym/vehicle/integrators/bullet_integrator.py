@@ -35,6 +35,7 @@ from raycar_gym.world.ground import surface
 from raycar_gym.world.track import Track
 
 _RAYS_PER_CALL = 64  # few enough that their lists and tuples never wake the garbage collector
+_LONG_STEP = 0.27  # of a car's width
 _CENTRE = (0.0, 0.0, 0.0)
 _FRACTION, _NORMAL = itemgetter(2), itemgetter(4)  # of a ray's hit
 
@@ -113,11 +114,11 @@ class BulletIntegrator:
                 poses += position
                 poses += orientation
             self._store_poses(*poses)
-            self._take_poses()
+            any_is_fast = self._take_poses()
             if contacts := bullet.getContactPoints(-1, -1, -2, -2, server):
                 self._note(contacts)
-                if self._push_out_of_walls():
-                    adopted = self._sync_displaced()
+            if (contacts or any_is_fast) and self._push_out_of_walls():
+                adopted = self._sync_displaced()
 
     def close(self) -> None:
         self._bodies.client.close()
@@ -160,9 +161,12 @@ def _take_actions(physics: Physics, actions: np.ndarray) -> bool:
 
 
 @kernel
-def _take_poses(physics: Physics, exchange: _Exchange) -> None:
-    """Out of contact, a step is exactly its velocity times its period, which saves asking."""
-    rate = 1 / physics.models[0].period
+def _take_poses(physics: Physics, exchange: _Exchange) -> bool:
+    """Out of contact, a step is exactly its velocity times its period, which saves asking.
+
+    Returns whether any car is fast.
+    """
+    rate, any_is_fast = 1 / physics.models[0].period, False
     for row in range(len(exchange.poses)):
         world, seat = divmod(row, physics.cars.shape[1])
         car, pose = physics.cars[world, seat], exchange.poses[row]
@@ -173,7 +177,16 @@ def _take_poses(physics: Physics, exchange: _Exchange) -> None:
         store(car.position, position)
         for k in range(4):
             car.orientation[k] = pose[3 + k]
+        any_is_fast |= _is_fast(model_of(physics, world), car)
     _aim_rays(physics, exchange)
+    return any_is_fast
+
+
+@inline
+def _is_fast(model: Record, car: Record) -> bool:
+    """Whether it could be too far into a wall by the time that PyBullet sees it, a step late."""
+    step = math.sqrt(car.velocity[0] ** 2 + car.velocity[1] ** 2) * model.period
+    return step > _LONG_STEP * 2 * model.half_size[1]
 
 
 @kernel
@@ -186,7 +199,8 @@ def _push_out_of_walls(physics: Physics) -> bool:
     for world in range(len(physics.cars)):
         too_deep = model_of(physics, world).half_size[1] / 4
         for car in physics.cars[world]:
-            if car.touched & TOUCHED_WALL and track_contact(physics, world, car).depth > too_deep:
+            may_touch = car.touched & TOUCHED_WALL or _is_fast(model_of(physics, world), car)
+            if may_touch and track_contact(physics, world, car).depth > too_deep:
                 leave_walls(physics, world, car)
                 car.displaced = found = True
     return found

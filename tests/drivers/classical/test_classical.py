@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 import shapely
 
+from benchmarks.real_maps import CIRCUITS
 from raycar_gym import InputError, Track, evaluate, load_track, rollout
 from raycar_gym.drivers.classical.line_planning import minimum_curvature_line, speed_profile
 from raycar_gym.world import loop
 from raycar_gym.world.grid import Grid
+from tests.driving import SMALL_CARS
 
 NEAR_THE_LIMIT = {"aut": 15.14, "esp": 31.15, "gbr": 27.40, "mco": 24.57}
 CLASSICAL = ["follow-the-gap", "pure-pursuit", "raceline"]
@@ -23,6 +25,27 @@ def test_raceline_laps_real_circuits_near_the_limit_on_pybullet(circuit):
     (score,) = evaluate("raceline", circuit, episodes=2)
     assert score.completed == 2
     assert score.mean_lap_time <= 1.06 * NEAR_THE_LIMIT.get(circuit.stem, np.inf)
+
+
+@pytest.fixture(scope="module")
+def real_circuits(maps):
+    return [load_track(maps / path) for path in CIRCUITS.values()]
+
+
+@pytest.mark.parametrize("car", [*SMALL_CARS, {"delay": 0.08}, {"adhesion": 14}], ids=str)
+def test_line_followers_allow_for_slip_and_lag_on_real_circuits(real_circuits, car):
+    options = {"track": real_circuits, "car": car, "physics": "numba", "beams": 0}
+    for driver in ("raceline", "pure-pursuit"):
+        episodes = rollout(driver, 24, num_envs=24, **options).episodes
+        assert episodes["finished"].all(), driver
+
+
+@pytest.mark.parametrize("action", ["throttle", "speed"])
+def test_line_followers_allow_for_slip_and_lag_on_a_bundled_track(action):
+    car = {"base": "forza", "delay": 0.08, "steer_gain": 0.8, "steer_offset": 0.03}
+    drivers = ["raceline", "pure-pursuit"]
+    scores = evaluate(drivers, "serpent", 3, physics="numba", car=car, action=action)
+    assert [score.completed for score in scores] == [3, 3]
 
 
 @pytest.mark.parametrize(("track", "car"), [("serpent", "f1tenth"), ("grand-tour", "buggy")])

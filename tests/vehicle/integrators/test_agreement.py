@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.driving import drive, hall, hold, make, options_of, shaped
+from tests.driving import SMALL_CARS, drive, hall, hold, make, options_of, shaped
 
 GROUNDS = {
     "flat": hall,
@@ -12,11 +12,13 @@ GROUNDS = {
 
 
 @pytest.mark.parametrize("ground", GROUNDS)
-def test_three_seconds_of_the_same_actions_end_within_1_cm(ground):
+@pytest.mark.parametrize("car", SMALL_CARS)
+def test_three_seconds_of_the_same_actions_end_within_1_cm(ground, car):
     track = GROUNDS[ground]()
-    envs = [make(physics, track, action="speed") for physics in ("bullet", "numba")]
+    envs = [make(physics, track, car=car, action="speed") for physics in ("bullet", "numba")]
     for seed in range(5):
         actions = np.random.default_rng(seed).uniform((-0.4, 0.2), (0.4, 0.45), (6, 2))
+        actions[:, 1] *= 8 / envs[0].settings.car.top_speed
         ends = []
         for env in envs:
             env.reset(options={"pose": (0, 0, seed)})
