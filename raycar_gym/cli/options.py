@@ -20,7 +20,7 @@ TRACK_HELP = "A bundled name, a map's or centreline's path, or generated: random
 Env = Annotated[str, typer.Option(help=ENV_HELP)]
 Backend = Annotated[str | None, typer.Option(help="Override the sensor that the driver asks for.")]
 Physics = Annotated[str | None, typer.Option(help="bullet or numba.", show_default=False)]
-Car = Annotated[str | None, typer.Option(help="f1tenth, buggy or a TOML file.")]
+Car = Annotated[str | None, typer.Option(help="A preset such as f1tenth, or a TOML file.")]
 Seed = Annotated[int, typer.Option(help="Episode i has this seed plus i.")]
 Workers = Annotated[int, typer.Option(help="Processes to spread the episodes over.")]
 Ray = Annotated[

@@ -66,6 +66,8 @@ def fit_car(
     assumed: dict[str, Any] = widened_limits(base, known, joined(runs))
     if not base.grip_limit and "grip_limit" not in known:
         assumed["grip_limit"] = True
+    if base.bang_bang_steering and "bang_bang_steering" not in known:
+        assumed["bang_bang_steering"] = False  # its steps would leave the search no slope
     base = base.replace(**assumed)
     fixed = fixed_names(known)
     steering = [p for p in steering_parameters(base) if p.name not in fixed]

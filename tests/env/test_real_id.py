@@ -9,7 +9,7 @@ from raycar_gym import InputError, rollout
 REAL = {"env_id": "RayCarReal-v0", "track": ["meadow", "harbour"]}
 
 
-@pytest.mark.parametrize("driver", ["furthest-pixel", "follow-the-gap"])
+@pytest.mark.parametrize("driver", ["furthest-pixel", "follow-the-gap", "pure-pursuit", "raceline"])
 def test_the_built_in_rules_lap_across_the_spread(driver):
     assert rollout(driver, 20, backend="sweep", **REAL).episodes["finished"].sum() >= 19
 
