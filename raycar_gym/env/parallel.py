@@ -80,7 +80,7 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         sine of its yaw; its speed over the top speed; and the share of the race that it has driven.
         """
         self.race.check_begun()
-        reports, settings = self.race.batch.reports[0], self.settings
+        reports, settings = self.race.batch.reports[0], self.race.configurations.running(0)
         low, high = np.reshape(self.track.bounds, (2, 2))
         pose, progress = reports["pose"], reports["progress"]
         cars = np.column_stack(

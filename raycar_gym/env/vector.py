@@ -105,6 +105,7 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         """Begin the ended episodes again at once, and move their last step into the infos."""
         worlds = np.flatnonzero(done)
         last = np.full(self.num_envs, None, object)
+        last_infos = self._infos(reports, done)  # a reset may drop a term that was configured away
         self.race.reset(worlds)
         ended = _exchange(observations, worlds, self.race.observe(worlds))
         for row, world in enumerate(worlds):
@@ -112,7 +113,7 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         return self._infos(self.race.reports(), True) | {
             "final_obs": last,
             "_final_obs": done,
-            "final_info": self._infos(reports, done),
+            "final_info": last_infos,
             "_final_info": done.copy(),
         }
 

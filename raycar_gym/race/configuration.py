@@ -11,6 +11,7 @@ from raycar_gym.race.batch_builder import TableRows, table_rows
 from raycar_gym.race.settings import RaceSettings
 from raycar_gym.support.errors import InputError, unknown
 from raycar_gym.support.settings import Settings
+from raycar_gym.vehicle.car import CarSettings
 from raycar_gym.world.track import Track
 
 CONFIGURABLE = (
@@ -45,6 +46,10 @@ class Configurations:
     def due(self, world: int) -> RaceSettings:
         """The settings of a world's next episode."""
         return self.settings[int(self._batch.worlds["next_configuration"][world])]
+
+    def running(self, world: int) -> RaceSettings:
+        """The settings of a world's current episode."""
+        return self.settings[int(self._batch.physics.model_index[world])]
 
     def in_use(self) -> np.ndarray:
         """The rows that some world runs by, or is due to."""
@@ -125,10 +130,14 @@ class Configurations:
 
 def _merged(before: object, value: object) -> object:
     """A dict changes only the fields that it names, unless it names a `base` to start from."""
-    if isinstance(before, Settings) and isinstance(value, Mapping) and "base" not in value:
-        fields = dict(before)
-        return fields | {name: _merged(fields.get(name), each) for name, each in value.items()}
-    return value
+    if not (isinstance(before, Settings) and isinstance(value, Mapping)) or "base" in value:
+        return value
+    if not isinstance(before, CarSettings):
+        return dict(before) | dict(value)
+    try:
+        return before.replace(**value)  # new tyres take the place of the old, as in `gym.make`
+    except InputError as error:
+        raise InputError(f"car: {error}") from None
 
 
 def chosen_worlds(envs: object, count: int) -> np.ndarray:

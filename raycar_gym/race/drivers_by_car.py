@@ -9,9 +9,17 @@ import numpy as np
 
 from raycar_gym.race.observation.seats import Seats
 from raycar_gym.race.opponents import Opponent, actions_of
+from raycar_gym.race.randomization import RandomizeSettings
 from raycar_gym.race.settings import RaceSettings
 from raycar_gym.support.errors import InputError
 from raycar_gym.vehicle.car import CarSettings
+
+CarAndSpread = tuple[CarSettings, RandomizeSettings]
+
+
+def car_and_spread(settings: RaceSettings) -> CarAndSpread:
+    """What a driver plans for. The built-in rules allow for the worst that may be drawn."""
+    return settings.car, settings.randomize
 
 
 class DriversByCar:
@@ -30,15 +38,15 @@ class DriversByCar:
         self.memory = started.memory.copy()
         self._unstarted, self._seats = unstarted, seats
         self._model_index, self._settings = model_index, settings
-        self._drivers = {seats.car: started}
+        self._drivers = {car_and_spread(seats.settings): started}
 
-    def prepare(self, car: CarSettings) -> None:
-        """Start a copy for a car, or refuse it."""
-        if car in self._drivers:
+    def prepare(self, settings: RaceSettings) -> None:
+        """Start a copy for the car of some settings, or refuse it."""
+        if (car := car_and_spread(settings)) in self._drivers:
             return
         driver = copy.deepcopy(self._unstarted)
-        settings = self._seats.settings.model_copy(update={"car": car})
-        driver.start(replace(self._seats, settings=settings))
+        changes = {"car": settings.car, "randomize": settings.randomize}
+        driver.start(replace(self._seats, settings=self._seats.settings.model_copy(update=changes)))
         if (driver.memory.shape, driver.memory.dtype) != (self.memory.shape, self.memory.dtype):
             raise InputError(
                 f"car: the opponent {self.name} needs a memory of another size for this car, so "
@@ -47,7 +55,7 @@ class DriversByCar:
         self._drivers[car] = driver
 
     def forget_unused(self) -> None:
-        for car in self._drivers.keys() - {each.car for each in self._settings.values()}:
+        for car in self._drivers.keys() - map(car_and_spread, self._settings.values()):
             del self._drivers[car]
 
     def start(self, seats: Seats) -> None:
@@ -66,9 +74,9 @@ class DriversByCar:
     def _in_turn(self) -> Iterator[tuple[Opponent, np.ndarray]]:
         """Each driver in use and a mask of its rows. Only those rows of its memory are kept."""
         row_of_seat = self._model_index.repeat(self._seats.count // len(self._model_index))
-        masks: dict[CarSettings, Any] = {}
+        masks: dict[CarAndSpread, Any] = {}
         for row in np.unique(self._model_index).tolist():
-            car = self._settings[row].car
+            car = car_and_spread(self._settings[row])
             masks[car] = masks.get(car, False) | (row_of_seat == row)
         for car, rows in masks.items():
             driver = self._drivers[car]

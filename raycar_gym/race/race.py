@@ -12,7 +12,7 @@ import numpy as np
 from raycar_gym.race.batch import REPORT, TERMS
 from raycar_gym.race.batch_builder import build_batch
 from raycar_gym.race.configuration import Changes, Configurations
-from raycar_gym.race.drivers_by_car import DriversByCar
+from raycar_gym.race.drivers_by_car import DriversByCar, car_and_spread
 from raycar_gym.race.observation.car_cameras import CarCameras
 from raycar_gym.race.observation.observer import Observations, Observer
 from raycar_gym.race.opponents import Opponent, OpponentCars
@@ -219,10 +219,10 @@ class Race:
         for opponent, (unstarted, _) in zip(self._opponents, self._lineup, strict=True):
             driver = opponent.driver
             if not isinstance(driver, DriversByCar):
-                if settings.car == self.settings.car:
+                if car_and_spread(settings) == car_and_spread(self.settings):
                     continue
                 driver = DriversByCar(unstarted, driver, opponent.observer.seats, *live)
-            driver.prepare(settings.car)
+            driver.prepare(settings)
             opponent.driver = driver
 
     def _follow_configurations(self) -> None:

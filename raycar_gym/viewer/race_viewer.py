@@ -31,7 +31,8 @@ class Viewer:
             if view == "top"
             else self._render_3d(view, snapshot)
         )
-        draw_dashboard(picture, snapshot, self._race.cars, self._race.settings.laps)
+        laps = self._race.configurations.running(row // self._race.players).laps
+        draw_dashboard(picture, snapshot, self._race.cars, laps)
         draw_caption(picture, caption)
         return np.array(picture)
 

@@ -64,6 +64,14 @@ def test_stable_baselines_and_pettingzoo_envs_render():
     assert race.render().shape == (108, 192, 3)
 
 
+def test_the_dashboard_counts_the_laps_that_were_configured():
+    changed, made = (gym.make("RayCarFast-v0", render_mode="rgb_array", laps=n) for n in (1, 4))
+    changed.unwrapped.configure(laps=4)
+    for env in changed, made:
+        env.reset(seed=0)
+    assert np.array_equal(changed.render(), made.render())
+
+
 def test_an_env_that_has_drawn_can_be_copied():
     with gym.make("RayCarFast-v0", view="onboard", **SMALL) as env:
         env.reset(seed=0)

@@ -82,6 +82,42 @@ def test_a_dict_changes_only_the_fields_that_it_names():
     assert envs.settings.car.top_speed == 8
 
 
+PACEJKA = {"front_pacejka": (7, 1.4, 0.7, 0), "rear_pacejka": (8, 1.4, 0.8, 0)}
+
+
+@pytest.mark.parametrize("base", ["f1tenth", "f1tenth-gym", "forza"])
+@pytest.mark.parametrize("tyres", [PACEJKA, {"front_stiffness": 5, "rear_stiffness": 6}])
+def test_new_tyres_replace_the_old_as_in_a_new_env(base, tyres):
+    envs = batch(1, car=base)
+    envs.configure(car=tyres)
+    assert envs.settings.car == batch(1, car={"base": base} | tyres).settings.car
+
+
+def test_opponents_allow_for_a_new_spread():
+    late = {"randomize": {"drive_delay": (0, 0.15)}}
+    changed, made = (batch(1, track="meadow", opponents=1, **options) for options in ({}, late))
+    changed.configure(**late)
+    for envs in changed, made:
+        envs.reset(seed=3)
+        play(envs, np.zeros((150, 1, 2)))
+    assert (changed.race.batch.reports["pose"] == made.race.batch.reports["pose"]).all()
+
+
+def test_an_episode_itemises_its_own_terms_to_its_end():
+    envs = batch(1, reward={"time": -25}, max_episode_steps=1, autoreset_mode="same_step")
+    envs.reset(seed=0)
+    envs.configure(reward={"time": 0})
+    assert envs.step(np.zeros((1, 2)))[4]["final_info"]["reward_terms"]["time"] == pytest.approx(-1)
+
+
+def test_a_central_critic_sees_no_change_before_the_reset():
+    race = make_parallel(2, physics="numba", start_speed=2)
+    race.reset(seed=0)
+    before = race.state()
+    race.configure(laps=1, car={"top_speed": 4})
+    assert (race.state() == before).all()
+
+
 def test_it_is_part_of_a_saved_state(tmp_path):
     envs, actions = batch(**BUSY), wandering(60, 4)
     envs.configure(car=SMALL, envs=0)
