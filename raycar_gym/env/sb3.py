@@ -1,6 +1,7 @@
 """A Gymnasium vector env as Stable-Baselines3 wants it."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,10 @@ class Sb3VecEnv(VecEnv):
         return self.vector_env.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Each env's own value. `seats` has every car, so that a driver can start on the batch."""
+        if attr_name == "seats":
+            seats = self.vector_env.unwrapped.seats  # type: ignore[attr-defined]
+            return [replace(seats, settings=own) for own in self.get_attr("settings", indices)]
         return self._sub_envs.get(attr_name, self._get_indices(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:

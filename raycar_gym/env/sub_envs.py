@@ -56,8 +56,6 @@ class SubEnvs:
             return self._labels[name][index]
         if name in ("observation_space", "action_space"):
             return getattr(envs, f"single_{name}")
-        if name in ("np_random", "np_random_seed"):
-            raise InputError(f"An env of a batch has no {name}: its stream is in get_state().")
         value = getattr(envs, name)
         if name == "track":
             return envs.tracks[envs.race.scene.track_of[index]]

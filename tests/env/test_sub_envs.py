@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from raycar_gym import InputError, make_sb3_vec
+from raycar_gym import InputError, load_driver, make_sb3_vec
 
 OPTIONS = {"track": ["meadow", "speedway", "harbour"], "obstacles": 1}
 
@@ -37,6 +37,7 @@ def test_stable_baselines_gets_the_envs_that_it_asks_for():
     np.testing.assert_array_equal(envs.env_method("scan_points", indices=2), [batch.scan_points(2)])
     np.testing.assert_array_equal(envs.env_method("scan_points", 1), [batch.scan_points(1)] * 4)
     assert envs.has_attr("scan_points") and not envs.has_attr("action_masks")
+    assert envs.has_attr("np_random") and envs.get_attr("np_random_seed", 0) == [0]
     with pytest.raises(InputError, match="whole batch"):
         envs.env_method("get_state", indices=0)
     with pytest.raises(InputError, match="from 0 to 3"):
@@ -50,6 +51,14 @@ def test_stable_baselines_configures_the_envs_that_it_names():
     assert [seats.car.friction == 0.6 for seats in envs.get_attr("seats")] == [True, False, True]
     envs.reset()
     assert envs.step(np.zeros((3, 2)))[2].tolist() == [True, False, True]
+
+
+def test_a_driver_starts_on_the_seats_that_stable_baselines_gives():
+    envs, driver = make_sb3_vec(num_envs=3), load_driver("pure-pursuit")
+    driver.start(envs.get_attr("seats")[0])
+    observations = envs.reset()
+    driver.reset(np.ones(3, bool))
+    assert (envs.step(driver.act(observations))[1] > 0).all()
 
 
 def test_an_attribute_of_ones_own_is_kept_for_each_env():
