@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
@@ -33,6 +33,13 @@ _NO_GUESS = ("VecTransposeImage()", "VecExtractDictObs(key='vector')")
 _ANGLE_TOLERANCE = 1e-4  # rad
 
 
+class _Said(set[str]):
+    """The notes given so far. Copies share them, so that opponents and workers repeat none."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+
 class ModelDriver(Driver):
     """A subclass loads the model, and says what it sees, does and remembers."""
 
@@ -44,7 +51,7 @@ class ModelDriver(Driver):
         self.env_options = options_of(trained_in.settings) if trained_in else {}
         self._recorded = None if trained_in is None else trained_in.wrappers
         self._statistics: WrapperSpec | None = None  # whose place among the wrappers is unknown
-        self._said: set[str] = set()  # shared with copies, so that workers do not repeat it
+        self._said = _Said()
 
     def model_spaces(self, offered: Spaces) -> Spaces:
         """What the model takes and gives. It is `offered` what the recorded wrappers show."""
@@ -143,7 +150,7 @@ class ModelDriver(Driver):
         if self._trained_in is None:
             text = f"Nothing says which env {self.name} was trained in. Assumed "
             text += f"{_options_in_words(settings)}, and {listed}."
-        elif guessed:
+        elif any(w.name != "FilterObservation" for w in guessed):  # the model names its parts
             text = f"{self._trained_in.source} does not fully fit {self.name}. Assumed {listed}."
         else:
             return

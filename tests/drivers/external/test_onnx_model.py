@@ -14,7 +14,7 @@ from sb3_contrib import RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-from raycar_gym import InputError, load_driver, rollout
+from raycar_gym import InputError, load_driver, rollout, save_env
 from raycar_gym.drivers.trained.onnx_export import export_onnx
 from tests.drivers.external.beside_predict import (
     BATCHED,
@@ -108,6 +108,23 @@ def test_memory_is_fed_back_and_reset():
     driver = load_driver("model.onnx")
     assert_drives_alike(driver, drive_with_predict(model, envs))
     assert driver.memory.shape == (3, 24)
+
+
+def test_using_some_parts_of_a_stored_dict_assumes_nothing(notices):
+    shapes = {"speed": (1, 1), "action": (1, 2)}
+    add = torch.nn.Identity(), lambda _, speed, action: speed + action + 0.5
+    export(*add, shapes, output_names=["actions"])
+    save_env(gym.make("RayCarFast-v0", observation="dict"), "model.onnx")
+    assert rollout("model.onnx", episodes=1, time_limit=0.2).episodes.reward > 0
+    assert not notices()
+
+
+def test_what_was_assumed_of_an_opponent_is_said_once(notices):
+    export(torch.nn.Linear(114, 2), lambda network, seen: network(seen), {"input": (1, 114)})
+    opponent = load_driver("model.onnx")
+    for _ in range(2):
+        gym.make("RayCarFast-v0", opponents=opponent).unwrapped.configure(car={"friction": 0.6})
+    assert notices().count("no other wrappers") == 2  # for the usual car, and for the changed one
 
 
 def test_a_dict_is_an_input_for_each_key():
