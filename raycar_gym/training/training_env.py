@@ -13,6 +13,8 @@ from raycar_gym.support.threads import usable_cores
 from raycar_gym.training.recipe import Recipe
 from raycar_gym.training.track_sets import training_tracks
 
+_NO_CRASH = ("TimeLimit.truncated", "is_success", "stuck", "wrong_way")
+
 
 class TrainingEnv(VecEnvWrapper):
     """Normalises observations, scales rewards, and keeps a tally of how the driving goes."""
@@ -44,7 +46,7 @@ class TrainingEnv(VecEnvWrapper):
         for car in np.flatnonzero(dones):
             info = infos[car]
             info["terminal_observation"] = self.normalisation(info["terminal_observation"])
-            self._crashes += not info["TimeLimit.truncated"]
+            self._crashes += not any(map(info.get, _NO_CRASH))
         self._steps += self.num_envs
         self._reward += float(rewards.sum())
         inputs = self.normalisation(np.asarray(observations))

@@ -43,3 +43,11 @@ def test_a_wrong_turn_ends_the_episode_at_its_depth_and_its_cost(tiny, open_floo
 
 def test_without_the_option_a_car_may_go_anywhere(tiny, open_floor):
     assert drive_straight_to_the_end(tiny(cars=2, env={"track": open_floor}))[0] > 14
+
+
+def test_a_car_that_gives_up_has_not_crashed(tiny):
+    recipe = tiny(cars=2, env={"track": "meadow", "end_when": {"stuck": 0.04}})
+    with closing(TrainingEnv(recipe)) as train_env:
+        train_env.reset()
+        assert train_env.step(np.zeros((2, 2)))[2].all()
+        assert train_env.take_tally()["crash_rate"] == 0
