@@ -72,7 +72,7 @@ class Race:
         self._start = bind(start_as_requested, batch, more=(self._restarts, self._no_motions))
         self._actions = np.zeros((worlds, self.cars, 2), np.float32)
         self._integrator: BulletIntegrator | NumbaIntegrator = (
-            BulletIntegrator(batch.physics, self._actions, self.tracks)
+            BulletIntegrator(batch.physics, self._actions, self.tracks, settings.threads)
             if settings.physics == "bullet"
             else NumbaIntegrator(batch.physics, self._actions)
         )

@@ -24,7 +24,7 @@ class _Map(NamedTuple):
 
 
 class BulletCaster(Caster):
-    """PyBullet holds the interpreter lock, so threads take turns and gain nothing."""
+    """A server takes one command at a time, so threads take turns and gain nothing."""
 
     def _prepare_map(self) -> _Map:
         outline, world = outline_of(self.grid, self.max_range), BulletWorld()

@@ -10,7 +10,7 @@ import numpy as np
 from raycar_gym.support.bullet_client import Client
 from raycar_gym.vehicle.records import Record
 from raycar_gym.world.bodies import CONE
-from raycar_gym.world.bullet_shapes import convex_shape, mesh_shapes
+from raycar_gym.world.bullet_shapes import box_shape, convex_shape, heightfield_shape, mesh_shapes
 from raycar_gym.world.footprints import CONE_CORNERS
 from raycar_gym.world.ground import Ground
 from raycar_gym.world.track import Track
@@ -55,7 +55,7 @@ def hills(client: Client, ground: Ground, bounds: Sequence[float]) -> list[Place
 def obstacle_shape(client: Client, kind: int, *half_size: float) -> int:
     """A box, or for a cone the prism over its base, which is what a planar scan sees."""
     if kind != CONE:
-        return client.createCollisionShape(client.GEOM_BOX, halfExtents=half_size)
+        return box_shape(client, half_size)
     prism = np.multiply([(x, y, z) for x, y in CONE_CORNERS[:-1] for z in (-1, 1)], half_size)
     return convex_shape(client, prism)
 
@@ -80,15 +80,8 @@ def _tile(client: Client, ground: Ground, cols: np.ndarray, rows: np.ndarray) ->
     last_row, last_col = np.subtract(ground.height.shape, 1)
     height = ground.height[np.ix_(rows.clip(0, last_row), cols.clip(0, last_col))]
     # PyBullet splits cells along the other diagonal, so its lattice is a quarter turn round.
-    turned = np.rot90(height)
-    shape = client.createCollisionShape(
-        client.GEOM_HEIGHTFIELD,
-        meshScale=(ground.spacing * (rows[1] - rows[0]), ground.spacing * (cols[1] - cols[0]), 1),
-        heightfieldData=turned.ravel().tolist(),
-        numHeightfieldRows=turned.shape[1],
-        numHeightfieldColumns=turned.shape[0],
-        flags=client.GEOM_CONCAVE_INTERNAL_EDGE,  # or a landing hull snags between triangles
-    )
+    spacing = ground.spacing * (rows[1] - rows[0]), ground.spacing * (cols[1] - cols[0])
+    shape = heightfield_shape(client, np.rot90(height), spacing)
     middle = ground.origin + ground.spacing * np.array([cols.mean(), rows.mean()])
     level = (float(height.min()) + float(height.max())) / 2
     return Placed(shape, (*middle, level), _about_vertical(math.pi / 2))

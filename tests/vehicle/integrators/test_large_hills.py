@@ -5,7 +5,6 @@ import pytest
 
 from raycar_gym.support.bullet_client import Client
 from raycar_gym.vehicle.integrators import bullet_scenery
-from raycar_gym.world.bullet_shapes import token_visual
 from raycar_gym.world.ground import Ground
 from tests.driving import hall, hold, make
 
@@ -16,26 +15,26 @@ MACOS_BUFFER = 262_144  # heights
     ("shape", "bounds"),
     [((40, 1100), (-3, 2, 346, 9)), ((950, 30), (-70, -9, 41, 77)), ((9, 9), (-90, -80, 70, 60))],
 )
-def test_rays_meet_the_ground_itself_on_tiles_that_fit_macos(shape, bounds):
+def test_rays_meet_the_ground_itself_on_tiles_that_fit_macos(monkeypatch, shape, bounds):
     rng, client = np.random.default_rng(0), Client()
     ground = Ground(rng.uniform(0, 0.1, shape), np.ones(shape), (-3, 2), 0.05)
-    create, sizes = client.createCollisionShape, []
+    create, sizes = bullet_scenery.heightfield_shape, []
 
-    def count_and_create(*arguments, **options):
-        sizes.append(len(options["heightfieldData"]))
-        return create(*arguments, **options)
+    def count_and_create(client, heights, spacing):
+        sizes.append(heights.size)
+        return create(client, heights, spacing)
 
-    client.createCollisionShape = count_and_create
+    monkeypatch.setattr(bullet_scenery, "heightfield_shape", count_and_create)
     for tile, *pose in bullet_scenery.hills(client, ground, bounds):
-        client.createMultiBody(0, tile, token_visual(client), *pose, useMaximalCoordinates=True)
+        client.move(client.add_body(tile), *pose)
     assert len(sizes) > 1 and max(sizes) <= MACOS_BUFFER
 
     # Anywhere, and then along the diagonal of the lattice, which crosses every seam.
     far = ground.origin + 0.05 * (np.array(shape[::-1]) - 1)
     across = np.linspace(np.add(ground.origin, 0.01), far - 0.013, 3000)
     points = np.vstack([rng.uniform(bounds[:2], bounds[2:], (1000, 2)), across])
-    ends = [np.column_stack([points, np.full(len(points), z)]).tolist() for z in (1.0, -1.0)]
-    heights = [1 - 2 * hit[2] for hit in client.rayTestBatch(*ends)]
+    ends = [np.column_stack([points, np.full(len(points), z)]) for z in (1.0, -1.0)]
+    heights = 1 - 2 * client.cast_rays(*ends)["fraction"]
     np.testing.assert_allclose(heights, ground.height_at(points), atol=1e-4)
 
 
