@@ -41,6 +41,14 @@ def record():
         play(env, ACTIONS[:10])
         env.get_state().save(SAMPLES / "state-1.npz")
         np.savez(SAMPLES / "state-1-future.npz", play(env, ACTIONS[10:]), env.reset()[0])
+    if not (SAMPLES / "state-2.npz").exists():
+        env = gym.make("RayCarReal-v0", **BUSY, history=2).unwrapped
+        env.configure(car={"friction": 0.7})
+        env.reset(seed=1)
+        play(env, ACTIONS[:10])
+        env.configure(start_speed=1, track_weights=[0, 1])
+        env.get_state().save(SAMPLES / "state-2.npz")
+        np.savez(SAMPLES / "state-2-future.npz", play(env, ACTIONS[10:]), env.reset()[0])
     if not (SAMPLES / "track-1").exists():
         track = generate_track(3, length=20, hilly=True)
         save_track(track, SAMPLES / "track-1")

@@ -34,6 +34,14 @@ def test_a_state_of_format_1_goes_on_as_it_did():
     assert_alike(env.reset()[0], next_start)
 
 
+def test_a_state_of_format_2_goes_on_as_it_did():
+    env = gym.make("RayCarReal-v0", **BUSY, history=2).unwrapped
+    env.set_state(State.load(SAMPLES / "state-2.npz"))
+    future, next_start = np.load(SAMPLES / "state-2-future.npz").values()
+    assert_alike(play(env, ACTIONS[10:]), future)
+    assert_alike(env.reset()[0], next_start)
+
+
 def test_a_track_of_format_1_is_the_one_that_its_seed_still_gives():
     stored, made = load_track(SAMPLES / "track-1"), generate_track(3, length=20, hilly=True)
     assert stored.centerline == pytest.approx(made.centerline, abs=1e-3)
