@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from raycar_gym import InputError, rollout
+from raycar_gym.vehicle.car import car_presets
+from tests.driving import ring
 
 REAL = {"env_id": "RayCarReal-v0", "track": ["meadow", "harbour"]}
 
@@ -28,3 +30,11 @@ def test_the_action_is_a_speed_that_each_car_reaches_and_reads_in_its_own_way():
     assert np.ptp(early["speed"]) > 0.1
     assert late["speed"] == pytest.approx(2, abs=0.1)
     assert 0.07 < np.std(seen["speed"][:, 0] - late["speed"]) < 0.17
+
+
+@pytest.mark.parametrize("car", car_presets())
+def test_it_takes_every_preset(car):
+    options = {"physics_hz": 200} if car == "f1tenth" else {}
+    env = gym.make("RayCarReal-v0", car=car, track=ring(30, 6), **options)
+    env.reset(seed=0)
+    assert [env.step((0, 0.3))[4] for _ in range(15)][-1]["speed"] > 0.3

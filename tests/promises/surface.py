@@ -7,9 +7,6 @@ from typing import get_args
 
 import gymnasium as gym
 import typer
-from raycar_gym.race.arena import INFO_KEYS
-from raycar_gym.sensors.settings import BACKENDS
-from raycar_gym.world.assembly import TrackOptions
 
 from raycar_gym import bundled_tracks, make_parallel
 from raycar_gym.cli.app import make_app
@@ -17,7 +14,10 @@ from raycar_gym.drivers.registry import driver_names
 from raycar_gym.env.settings import VectorSettings
 from raycar_gym.env.single import RayCarEnv
 from raycar_gym.env.vector import RayCarVectorEnv
+from raycar_gym.race.arena import INFO_KEYS
+from raycar_gym.sensors.settings import BACKENDS
 from raycar_gym.support.settings import Settings
+from raycar_gym.world.assembly import TrackOptions
 from tests.driving import IDS
 
 PACKAGES = ("raycar_gym", "raycar_gym.rays", "raycar_gym.sensors.visibility")

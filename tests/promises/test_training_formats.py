@@ -5,10 +5,10 @@ import shutil
 import gymnasium as gym
 import numpy as np
 import pytest
-from raycar_gym.experiments.training.recipe import load_recipe
-from raycar_gym.experiments.training.run import Run
 
 from raycar_gym import load_driver
+from raycar_gym.experiments.training.recipe import load_recipe
+from raycar_gym.experiments.training.run import Run
 from tests.promises.episodes import SAMPLES
 
 each_run = pytest.mark.parametrize("name", ["run-1-ppo", "run-1-sac"])
