@@ -51,13 +51,15 @@ def gap_is_a_straight(points: np.ndarray, grid: Grid | None) -> bool:
         return False
     if corner < min(beside + 0.25, _KINK):
         return True
-    # Between two corners, it must run down a corridor like the rest of the lap.
     along = loop.stations(points)
     places = np.linspace(0, along[-1], 400, endpoint=False)
     line = loop.interpolate(points, places)
     across = free_run(grid, line, loop.normals(line)) + free_run(grid, line, -loop.normals(line))
     in_gap, gap = places > along[-2], along[-1] - along[-2]
     usual = np.median(across)
+    if gap < min(usual, along[-1] / 10) and corner < _KINK:  # a log that stops just short in a bend
+        return True
+    # Between two corners, it must run down a corridor like the rest of the lap.
     is_corridor = usual < gap and np.median(across[in_gap]) < 1.5 * usual
     return bool(gap < along[-1] * 0.45 and is_corridor)
 

@@ -64,6 +64,7 @@ LOGS = {
     "clicked roughly": [shaken(drive(7.5, LAP + 0.6, 0.8), 0.05)],
     "clicked in the corners of one straight": [drive(8.1, LAP - 0.3, 1.0)],
     "stops short on a straight": [drive(6, LAP + 1)],
+    "stops just short in a bend": [drive(13, LAP + 11.5)],
 }
 
 
