@@ -15,6 +15,7 @@ from raycar_gym.vehicle.records import TOUCHED_CAR, TOUCHED_WALL, Record, model_
 
 _OVERTURNED = math.cos(math.radians(75))
 _ROUNDING = 1e-9  # of a step
+_LONGEST_BACKDATING = 1.0  # s before the step that pays for a lap's last metre
 
 
 @kernel
@@ -83,7 +84,7 @@ def _measure_progress(batch: Batch, world: int, seat: int) -> tuple[float, int]:
         to_go = (report.lap + racer.laps_void + 1) * length - report.distance
         _time_the_line(racer, report, to_go - unpaid, metres + racer.unpaid - to_go, period)
         if metres >= to_go:
-            laps = _count_lap(racer, report)
+            laps = _count_lap(racer, report, period)
         report.progress = (report.distance + metres) / length
     elif not racer.in_wall:
         metres = report.speed * period
@@ -152,8 +153,10 @@ def _time_the_line(racer: Record, report: Record, short: float, past: float, per
 
 
 @inline
-def _count_lap(racer: Record, report: Record) -> int:
+def _count_lap(racer: Record, report: Record, period: float) -> int:
     """A lap is done each time that the car is a whole length further than it has been before."""
+    # A car that circles a lone post sends its place round far ahead of what it has driven.
+    racer.crossed_at = max(racer.crossed_at, report.time - period - _LONGEST_BACKDATING)
     report.lap_time, racer.lap_began = racer.crossed_at - racer.lap_began, racer.crossed_at
     if report.lap == 0 or report.lap_time < report.best_lap_time:
         report.best_lap_time = report.lap_time

@@ -5,16 +5,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    import shapely
+    from shapely import LinearRing, Point, STRtree
 
 MOST_ENCIRCLED = 32
 
 # Sizes are diagonals, in widths of the road.
-_SPECK = 0.075  # noise in a map, wherever it lies
+_SPECK = 0.075  # may be noise in the map
 _POST = 0.3
 _LARGEST_INSIDE = 0.75  # a lap must go round anything larger that the centreline goes round
 _LARGEST_OUTSIDE = 3.0
 _BESIDE_A_WALL = 1.0  # a post this near a wall on its own side of the line is on the road
+
+_SMALLEST_CONE = 0.15  # m; widths measured through a row of cones are far too large to go by
+_MIDWAY = 2.0  # a speck divides only if the far stretch is within this many times the near one
 
 
 class Islands(NamedTuple):
@@ -36,22 +39,19 @@ def find_islands(segments: np.ndarray, centerline: np.ndarray, width: float) -> 
     firsts, ring_of = np.flatnonzero(begins_ring), np.cumsum(begins_ring) - 1
     low, high = np.minimum.reduceat(corners, firsts), np.maximum.reduceat(corners, firsts)
     centres, sizes = (low + high) / 2, np.hypot(*(high - low).T) / width
-    turns = np.zeros(len(firsts))
-    for ring in np.flatnonzero(sizes > _SPECK):
-        turns[ring] = _turns_about(corners[firsts[ring]], centerline)
+    turns = np.array([_turns_about(corner, centerline) for corner in corners[firsts]])
 
     passable = sizes <= np.where(turns != 0, _LARGEST_INSIDE, _LARGEST_OUTSIDE)
-    if len(doubtful := np.flatnonzero(passable & (sizes > _SPECK))):
+    if passable.any():
         import shapely
 
         walls = shapely.STRtree(shapely.linestrings(segments[~passable[ring_of]].reshape(-1, 2, 2)))
-        closed_line = shapely.LinearRing(centerline)
-        for ring in doubtful:
+        line = shapely.LinearRing(centerline)
+        for ring in np.flatnonzero(passable):
             centre = shapely.Point(centres[ring])
-            near = walls.geometries[walls.query(centre, "dwithin", distance=_BESIDE_A_WALL * width)]
-            is_by_a_wall = not closed_line.intersects(shapely.shortest_line(centre, near)).all()
-            if sizes[ring] > _POST or not is_by_a_wall:
-                passable[ring] = not _divides(centre, closed_line, walls)
+            is_speck = sizes[ring] <= min(_SPECK, _SMALLEST_CONE / width)
+            if _divides(centre, line, walls, _MIDWAY if is_speck else np.inf):
+                passable[ring] = sizes[ring] <= _POST and _is_by_a_wall(centre, line, walls, width)
 
     rings = np.flatnonzero(~passable & (turns != 0))
     rings = rings[np.argsort(-sizes[rings], kind="stable")[:MOST_ENCIRCLED]]
@@ -65,13 +65,24 @@ def _turns_about(point: np.ndarray, line: np.ndarray) -> int:
     return round(np.angle(np.roll(bearings, -1) * bearings.conj()).sum() / (2 * np.pi))
 
 
-def _divides(centre: "shapely.Point", line: "shapely.LinearRing", walls: "shapely.STRtree") -> bool:
-    """Whether, seen from the nearest stretch, another lies behind a point with no wall between."""
+def _divides(centre: "Point", line: "LinearRing", walls: "STRtree", most_times: float) -> bool:
+    """Whether, seen from the nearest stretch, another lies behind a point with no wall between.
+
+    That other may be at most `most_times` as far from the point as the nearest is.
+    """
     import shapely
 
     point, nearest = shapely.get_coordinates(shapely.shortest_line(centre, line))
-    away = (point - nearest) / max(np.hypot(*(point - nearest)), 1e-9)
-    behind = line.intersection(shapely.LineString([point, point + away * line.length]))
+    distance = max(np.hypot(*(point - nearest)), 1e-9)
+    reach = (point - nearest) * min(most_times, line.length / distance)
+    behind = line.intersection(shapely.LineString([point, point + reach]))
     if behind.is_empty or centre.distance(behind) == 0:
         return False
     return not walls.query(shapely.shortest_line(centre, behind), "intersects").size
+
+
+def _is_by_a_wall(centre: "Point", line: "LinearRing", walls: "STRtree", width: float) -> bool:
+    import shapely
+
+    near = walls.geometries[walls.query(centre, "dwithin", distance=_BESIDE_A_WALL * width)]
+    return not line.intersects(shapely.shortest_line(centre, near)).all()

@@ -7,7 +7,7 @@ from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from benchmarks import shortcut_tracks
-from raycar_gym import InputError, Track, load_driver, make_parallel
+from raycar_gym import Grid, InputError, Track, load_driver, make_parallel
 from raycar_gym.support.errors import Notice
 from raycar_gym.world import loop
 from tests.driving import drive, make, options_of, ring
@@ -177,6 +177,43 @@ def test_hugging_a_wall_round_its_tip_earns_the_whole_lap():
 def test_a_lap_may_pass_inside_a_post_that_stands_near_the_inner_wall():
     path = through((8, 5), (20.2, 5), (20.2, 7), (2, 7), (2, 5), (8.2, 5))
     assert carry(shortcut_tracks.post_at_the_tip()[0], path)[1, -1, 0] == 1
+
+
+def in_a_hall(line, half_width, blocks):
+    """A track on 24 x 12 m of open floor, with walls where `blocks(x, y)`."""
+    x, y = np.meshgrid(np.arange(0.025, 24, 0.05), np.arange(0.025, 12, 0.05))
+    grid = Grid(~shortcut_tracks.box(x, y, 0.5, 23.5, 0.5, 11.5) | blocks(x, y), 0.05)
+    return Track("hall", line, np.full_like(line, half_width), grid=grid)
+
+
+@pytest.mark.parametrize(("size", "y_of_row"), [(0.05, 6), (0.1, 6), (0.2, 6), (0.2, 5.4)])
+def test_small_cones_divide_a_road_whose_widths_were_measured_through_them(size, y_of_row):
+    def cones(x, y):
+        return shortcut_tracks.box(x, y, 4, 21, y_of_row, y_of_row + size) & (x % 1 < size)
+
+    track = in_a_hall(shortcut_tracks.gaps()[0].centerline, 4, cones)
+    circling = through((11.6, 5), *3 * [(13.6, 5), (13.6, 7), (10.6, 7), (10.6, 5)])
+    assert carry(track, circling)[2].max() < 3
+    assert carry(track, through((8, 5), (22, 5), (22, 7), (2, 7), (2, 5), (8.2, 5)))[1, -1, 0] == 1
+
+
+def test_a_speck_beside_the_line_may_be_passed_on_either_side():
+    def speck(x, y):
+        return shortcut_tracks.box(x, y, 12, 12.1, 5.2, 5.3)
+
+    track = in_a_hall(shortcut_tracks.gaps()[0].centerline, 1, speck)
+    assert carry(track, through((9, 5.7), (15, 5.7)))[2, -1, 0] == pytest.approx(6, abs=0.01)
+
+
+def test_laps_round_a_lone_post_are_timed_no_faster_than_they_are_paid():
+    track = in_a_hall(
+        ring(5).centerline + np.array([12, 6]), 3, lambda x, y: np.hypot(x - 12, y - 6) < 0.2
+    )
+    env = make("numba", track, (12.8, 6, np.pi / 2), action="speed", laps=4)
+    infos = [env.step(np.array([1, 0.15]))[4] for _ in range(700)]
+    finish = next(info for info in infos if info["finished"])
+    least = track.length / (MOST_PER_METRE * max(info["speed"] for info in infos))
+    assert finish["best_lap_time"] > least - 1.1
 
 
 def test_a_line_that_grazes_a_wall_can_be_lapped():
