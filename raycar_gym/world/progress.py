@@ -127,6 +127,15 @@ def join(centerlines: Centerlines, walls: Walls, track: int, pose: Pose) -> tupl
 
 
 @kernel
+def in_sight_of(
+    centerlines: Centerlines, walls: Walls, track: int, point: int, car: Point
+) -> Point:
+    """A car's position, or the nearest spot on its stretch if a wall stands between the two."""
+    foot = _foot(centerlines, point, car)
+    return car if _is_open(centerlines, walls, track, point, (car, car, foot)) else foot
+
+
+@kernel
 def _is_a_place(centerlines: Centerlines, track: int, point: int, car: Point) -> bool:
     """Whether a stretch is near enough to a car, and no further than the two beside it."""
     lap, squared = centerlines.laps[track], _squared_distance(centerlines, point, car)

@@ -10,7 +10,7 @@ from raycar_gym.support.vectors import clamp
 from raycar_gym.vehicle.records import Record, model_of
 from raycar_gym.world.footprints import Segment
 from raycar_gym.world.frenet import Place, place_on, wrap
-from raycar_gym.world.progress import OFF_ROAD, follow, join
+from raycar_gym.world.progress import OFF_ROAD, follow, in_sight_of, join
 from raycar_gym.world.walls.proximity import Point, Pose, leftness
 
 MOST_PER_METRE = 4.0  # metres of progress that a step may pay for each metre that the car moved
@@ -53,6 +53,10 @@ def take_place(batch: Batch, track: int, racer: Record, pose: Pose) -> None:
 def _move_place(batch: Batch, track: int, racer: Record, last: Point, car: Point) -> None:
     centerlines, was = batch.centerlines, (racer.last_on_road[0], racer.last_on_road[1])
     point = follow(centerlines, batch.physics.walls, track, racer.point, was, car)
+    if point == OFF_ROAD and not racer.on_detour:
+        # A car that began behind a wall from its place, as in an old saved state, needs a way back.
+        last = in_sight_of(centerlines, batch.physics.walls, track, racer.point, was)
+        racer.last_on_road[0], racer.last_on_road[1] = last
     if point == OFF_ROAD or racer.on_detour:
         _note_detour(centerlines.encircled[track], racer, last, car, point != OFF_ROAD)
     if point == OFF_ROAD:

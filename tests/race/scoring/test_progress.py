@@ -300,3 +300,16 @@ def test_an_honest_lap_of_a_real_map_is_worth_its_length(slam_circuit):
     rewards, infos = drive(env, "ppo-lidar")
     assert infos[-1]["finished"]
     assert rewards.sum() == pytest.approx(env.track.length, abs=1)
+
+
+def test_a_car_restored_behind_a_wall_from_its_place_is_paid_once_it_is_back():
+    """The first release followed a car through walls, so its states may hold such a place."""
+    env = make("numba", shortcut_tracks.dead_end()[0], (15, 5, 0), laps=None)
+    state = env.get_state()
+    state.arrays["cars"]["position"][..., 1] = state.arrays["reports"]["pose"][..., 1] = 3
+    state.arrays["racers"]["last_on_road"][..., 1] = 3
+    env.set_state(state)
+    for point in through((15, 3), (11, 3), (11, 5), (18, 5))[:, 0]:
+        env.race.batch.physics.cars["position"][0, 0, :2] = point
+        info = env.step(np.zeros(2))[4]
+    assert info["distance"] == pytest.approx(3, abs=0.01)
