@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raycar_gym.support.errors import InputError
+from raycar_gym.support.errors import InputError, notice
 from raycar_gym.world import loop
 from raycar_gym.world.formats.csv_table import Table, read_table, readings
 from raycar_gym.world.formats.map_yaml import MAX_COORDINATE
@@ -18,6 +18,7 @@ from raycar_gym.world.formats.waypoints import (
     gap_is_a_straight,
     has_gap,
     lap_rows,
+    stops_early,
 )
 from raycar_gym.world.grid import Grid
 
@@ -169,6 +170,11 @@ def _check_lap(points: np.ndarray, grid: Grid | None, path: Path) -> None:
         raise InputError(
             f"The line in {path} does not close: it ends {steps[-1]:.1f} m from its start, "
             "and no clear straight leads there. Is the file cut short?"
+        )
+    if has_gap(points) and stops_early(points):
+        notice(
+            f"The line in {path} ends {steps[-1]:.1f} m from its start, and is closed by a "
+            "straight. If the road bends there, the file is cut short."
         )
     doubling_back = np.abs(loop.turns(points)) > REVERSAL
     if steps[doubling_back].sum() > 0.05 * steps.sum():

@@ -64,6 +64,12 @@ def gap_is_a_straight(points: np.ndarray, grid: Grid | None) -> bool:
     return bool(gap < along[-1] * 0.45 and is_corridor)
 
 
+def stops_early(points: np.ndarray) -> bool:
+    """Whether a logged line turns onto a long closing straight. A clicked one may mean to."""
+    steps, corner = loop.steps(points), np.abs(loop.turns(points))[[-1, 0]].max()
+    return bool(np.median(steps) < _LOGGED_STEP and steps[-1] > steps.sum() / 10 and corner > 0.25)
+
+
 def fill_gap(points: np.ndarray, values: np.ndarray) -> np.ndarray:
     """(N,) values at the points, followed by more along the gap, so that a spline keeps to it."""
     steps = loop.steps(points)

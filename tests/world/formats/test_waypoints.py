@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from raycar_gym import InputError, load_track
+from raycar_gym import InputError, Notice, load_track
 from raycar_gym.world import loop
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -110,3 +110,5 @@ def test_a_corridor_between_two_clicked_corners_closes_the_lap(load_points):
     from_block = np.maximum(np.abs(X - 8) - 5.5, np.abs(Y - 4) - 1.5)
     track = load_points(loop.interpolate(corners, np.arange(24.0)), np.abs(from_block - 1) < 1)
     assert track.length == pytest.approx(36, rel=0.02)
+    with pytest.warns(Notice, match="ends 13.0 m from its start"):  # as logged, it may be cut short
+        load_points(loop.interpolate(corners, np.arange(0, 23.01, 0.1)), np.abs(from_block - 1) < 1)
