@@ -49,6 +49,24 @@ def test_threads_change_no_bit_through_crashes_new_cars_states_and_copies(monkey
     assert shares == {1, 3}
 
 
+def test_cars_restored_against_walls_are_not_solved_together_with_other_worlds():
+    actions = wandering(60, 32)
+
+    def batch(count):
+        return gym.make_vec("RayCar-v0", 32, track="meadow", threads=count, end_on_collision=False)
+
+    crashed = batch(1)
+    crashed.reset(seed=0)
+    play(crashed, actions)
+    state, velocities = crashed.get_state(), []
+    assert state.arrays["cars"]["touched"].astype(bool).sum() > 8
+    for envs in batch(1), batch(2):
+        envs.set_state(state)
+        play(envs, actions[:3])
+        velocities.append(envs.get_state().arrays["cars"]["velocity"])
+    np.testing.assert_array_equal(*velocities)
+
+
 def test_a_small_batch_wakes_no_thread(shares):
     envs = gym.make_vec("RayCar-v0", 8, track="meadow", threads=4)
     envs.reset(seed=0)
