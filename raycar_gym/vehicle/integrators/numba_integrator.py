@@ -29,6 +29,7 @@ from raycar_gym.vehicle.records import Physics, Record, model_of
 from raycar_gym.vehicle.wheels import Hit, anchor, chassis_wrench, per_inertia
 from raycar_gym.world.ground import Grounds, is_flat, surface
 
+_WORLDS_AT_ONCE = 16
 _RECOVERY = 0.2  # the share of the hull's depth in the ground that each step takes back
 
 
@@ -46,30 +47,47 @@ class NumbaIntegrator:
 
 @kernel
 def _advance(physics: Physics, actions: np.ndarray, start: int, stop: int) -> None:
+    """Each phase is done for several worlds in turn. One car's arithmetic is a single chain, and
+    the processor can then overlap it with the next car's."""
     cars = physics.cars
-    for world in range(start, stop):
-        model = model_of(physics, world)
-        for seat in range(cars.shape[1]):
-            command(model, cars[world, seat], actions[world, seat])
-        for _ in range(model.substeps):
+    for first in range(start, stop, _WORLDS_AT_ONCE):
+        worlds = range(first, min(first + _WORLDS_AT_ONCE, stop))
+        for world in worlds:
             for seat in range(cars.shape[1]):
-                _move(model, cars[world, seat], physics.grounds, physics.track_of[world])
-            collide_cars(physics, world)
-            for seat in range(cars.shape[1]):
-                collide_with_track(physics, world, cars[world, seat])
+                command(model_of(physics, world), cars[world, seat], actions[world, seat])
+        for _ in range(physics.models[0].substeps):
+            for world in worlds:
+                model, track = model_of(physics, world), physics.track_of[world]
+                for seat in range(cars.shape[1]):
+                    _accelerate(model, cars[world, seat], physics.grounds, track)
+            for world in worlds:
+                for seat in range(cars.shape[1]):
+                    _move(model_of(physics, world), cars[world, seat])
+            for world in worlds:
+                collide_cars(physics, world)
+                for seat in range(cars.shape[1]):
+                    collide_with_track(physics, world, cars[world, seat])
 
 
 @inline
-def _move(model: Record, car: Record, grounds: Grounds, track: int) -> None:
-    """One step of semi-implicit Euler, as PyBullet takes it."""
+def _accelerate(model: Record, car: Record, grounds: Grounds, track: int) -> None:
+    """The first half of a step of semi-implicit Euler, as PyBullet takes it."""
     rotation, position = rotation_of(car.orientation), vector(car.position)
     car.came_from[0], car.came_from[1] = position[0], position[1]
-    hits = (
-        _cast(grounds, track, position, rotation, anchor(model, 0)),
-        _cast(grounds, track, position, rotation, anchor(model, 1)),
-        _cast(grounds, track, position, rotation, anchor(model, 2)),
-        _cast(grounds, track, position, rotation, anchor(model, 3)),
-    )
+    if is_flat(grounds, track):
+        hits = (
+            _cast_at_floor(position, rotation, anchor(model, 0)),
+            _cast_at_floor(position, rotation, anchor(model, 1)),
+            _cast_at_floor(position, rotation, anchor(model, 2)),
+            _cast_at_floor(position, rotation, anchor(model, 3)),
+        )
+    else:
+        hits = (
+            _cast(grounds, track, position, rotation, anchor(model, 0)),
+            _cast(grounds, track, position, rotation, anchor(model, 1)),
+            _cast(grounds, track, position, rotation, anchor(model, 2)),
+            _cast(grounds, track, position, rotation, anchor(model, 3)),
+        )
     force, torque = chassis_wrench(model, car, rotation, hits)
 
     acceleration = add_scaled(
@@ -81,28 +99,34 @@ def _move(model: Record, car: Record, grounds: Grounds, track: int) -> None:
     if not is_flat(grounds, track) or _lowest(model, position, rotation) < 0:
         _scrape_ground(model, car, grounds, track)
 
+
+@inline
+def _move(model: Record, car: Record) -> None:
     store(car.position, add_scaled(vector(car.position), vector(car.velocity), model.period))
     _turn(car.orientation, scale(vector(car.spin), model.period))
 
 
 @inline
+def _cast_at_floor(position: Vector, rotation: Rotation, start: Vector) -> Hit:
+    """Where the ray from `start`, down the chassis's axis, meets the plane z = 0."""
+    normal = rotation[0][2], rotation[1][2], rotation[2][2]
+    above = max(position[2] + dot(normal, start), 0.0)
+    return Hit(above / normal[2] if normal[2] > 0.1 else 1e3, normal, 1.0)
+
+
+@kernel
 def _cast(grounds: Grounds, track: int, position: Vector, rotation: Rotation, start: Vector) -> Hit:
-    """Where the ray from `start`, down the chassis's axis, meets the ground."""
-    origin, up = add(position, to_world(rotation, start)), rotation[2]
-    normal, friction = (0.0, 0.0, 1.0), 1.0
-    above, approach = origin[2], up[2]
-    if not is_flat(grounds, track):
-        distance = 0.0
-        for _ in range(2):  # the first triangle's plane leads to the one that the ray meets
-            x, y, z = add_scaled(origin, up, -distance)
-            height, slope_x, slope_y, friction = surface(grounds, track, x, y)
-            normal = (-slope_x, -slope_y, 1.0)
-            approach = dot(normal, up)
-            above = z - height + distance * approach
-            distance = min(above / max(approach, 0.1), 1.0)
-        normal = unit(normal)
+    """The same for uneven ground."""
+    origin, up, distance = add(position, to_world(rotation, start)), rotation[2], 0.0
+    for _ in range(2):  # the first triangle's plane leads to the one that the ray meets
+        x, y, z = add_scaled(origin, up, -distance)
+        height, slope_x, slope_y, friction = surface(grounds, track, x, y)
+        normal = (-slope_x, -slope_y, 1.0)
+        approach = dot(normal, up)
+        above = z - height + distance * approach
+        distance = min(above / max(approach, 0.1), 1.0)
     distance = max(above, 0.0) / approach if approach > 0.1 else 1e3
-    return Hit(distance, to_body(rotation, normal), friction)
+    return Hit(distance, to_body(rotation, unit(normal)), friction)
 
 
 @inline
