@@ -12,6 +12,7 @@ MOVING = 0.3  # m/s
 LEAST_DRIVING = 5.0  # s
 _LEAST_TURNING = 1.0  # s
 _TURNING = 0.03  # rad of steering
+_SMOOTHING = 0.2  # s over which noise is averaged away, but a slalom is not
 _MOST_STEER = 1.0  # rad, as in CarSettings
 _MOST_SPEED = 100.0  # m/s
 _MOST_CORNERING = 18.0  # m/s², but for the moments of a spin
@@ -45,8 +46,11 @@ def joined(runs: Sequence[Run]) -> Run:
 
 
 def _turns(run: Run) -> bool:
-    is_turning = (np.abs(run.steer) > _TURNING) & (np.abs(run.speed) > MOVING)
-    is_steady = np.ptp(run.steer) < _TURNING and _large(run.yaw_rate) < 0.1  # a trimmed servo
+    from scipy.ndimage import uniform_filter1d
+
+    steer, yaw_rate = uniform_filter1d([run.steer, run.yaw_rate], round(_SMOOTHING * RATE))
+    is_turning = (np.abs(steer) > _TURNING) & (np.abs(run.speed) > MOVING)
+    is_steady = np.ptp(steer) < _TURNING and _large(yaw_rate) < 0.1  # a trimmed servo
     return bool(is_turning.sum() >= _LEAST_TURNING * RATE and not is_steady)
 
 
@@ -65,7 +69,7 @@ def _check_units(run: Run, wheelbase: float) -> None:
         if (speed := _large(getattr(run, name))) > _MOST_SPEED:
             raise InputError(
                 f"{name} reaches {speed:.3g}, too much for m/s. Give its unit, as in "
-                f"--unit {name}=mm/s, or the m/s in one unit."
+                f"--unit {name}=mm/s, or the m/s in one unit. For poses, give those of x and y."
             )
     if not _turns(run):
         return
@@ -86,10 +90,10 @@ def _check_units(run: Run, wheelbase: float) -> None:
             f"Speed times yaw rate reaches {cornering:.0f} m/s², more than tyres can give. "
             "If the speed is not in m/s, give its unit, as in --unit speed=km/h."
         )
-    _check_response(run.yaw_rate, rolling)
+    _check_response(run.yaw_rate, rolling, is_backwards=bool(run.speed.mean() < 0))
 
 
-def _check_response(yaw_rate: np.ndarray, rolling: np.ndarray) -> None:
+def _check_response(yaw_rate: np.ndarray, rolling: np.ndarray, is_backwards: bool) -> None:
     """Compare the yaw rate with that of tyres that do not slip."""
     likeness = np.array(
         [
@@ -99,6 +103,11 @@ def _check_response(yaw_rate: np.ndarray, rolling: np.ndarray) -> None:
     ) / (np.linalg.norm(yaw_rate) * np.linalg.norm(rolling))
     # In a quick slalom, a longer lag matches the opposite swing almost as well as the true one.
     if likeness.min() < -0.5 and -likeness.min() > likeness.max() + 0.1:
+        if is_backwards:
+            raise InputError(
+                "The speed is mostly negative, but the car turns as if it went forward. Give "
+                "--unit speed=-1. With poses, yaw must be 0 when the car points along x."
+            )
         raise InputError(
             "The car turns against its steering. Both steer and yaw_rate must be positive to the "
             "left. Reverse the one that is not, as in --unit steer=-1."

@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from raycar_gym.fit.logs.signals import Signal, Signals
-from raycar_gym.support.errors import InputError
+from raycar_gym.support.errors import InputError, notice
 
 RATE = 50.0  # Hz
 LONGEST_GAP = 0.25  # s without a sample that is bridged; a longer one ends the run
 SHORTEST_RUN = 1.5  # s
 _SLOWEST_RATE = 5.0  # Hz
 _SLOPE_SAMPLES = 9  # over which a pose is differentiated
+_POSE, _OPTIONAL = ("x", "y", "yaw"), ("sideways_speed", "target_speed")
+_BEYOND_ANY_CAR = 50.0  # in rad, m/s and rad/s alike
 
 
 class Run(NamedTuple):
@@ -27,18 +29,27 @@ class Run(NamedTuple):
 def make_runs(signals: Signals) -> list[Run]:
     """Resample the spans that every signal covers. Poses stand in for missing rates."""
     signals = {name: _in_order(signal) for name, signal in signals.items()}
-    for name in "sideways_speed", "target_speed":
-        # Wheel odometry gives no sideways speed, and a car driven by current has no target.
-        if name in signals and not signals[name].values.any():
-            del signals[name]
+    optional = {name: signals.pop(name) for name in _OPTIONAL if name in signals}
     for name, signal in signals.items():
         _check_rate(name, signal)
+        signals[name] = _without_repeats(signal) if name in _POSE else _without_glitches(signal)
     if "yaw" in signals:
         signals["yaw"] = _unwrapped(signals["yaw"])
 
     spans = [(-np.inf, np.inf)]
     for name, signal in signals.items():
-        spans = _overlaps(spans, _spans(signal, is_pose=name in ("x", "y", "yaw")))
+        spans = _overlaps(spans, _spans(signal, is_pose=name in _POSE))
+    for name, signal in optional.items():
+        # Wheel odometry gives no sideways speed, and a car driven by current has no target.
+        if not signal.values.any():
+            continue
+        signals[name] = _without_glitches(signal)
+        covered = _overlaps(spans, _spans(signals[name], is_pose=False))
+        if np.diff(covered).sum() >= np.diff(spans).sum() / 2:
+            spans = covered
+        else:
+            del signals[name]
+            notice(f"{name} is missing from most of a log, so that log is fitted without it.")
     return [_resample(signals, start, stop) for start, stop in spans]
 
 
@@ -47,6 +58,23 @@ def _in_order(signal: Signal) -> Signal:
     is_read = np.isfinite(signal.times) & np.isfinite(signal.values)
     times, first = np.unique(signal.times[is_read], return_index=True)
     return Signal(times, signal.values[is_read][first])
+
+
+def _without_repeats(pose: Signal) -> Signal:
+    """A logger that is quicker than the localiser repeats each pose. A longer repeat is a stop."""
+    is_new = np.diff(pose.values, prepend=np.nan) != 0
+    held_for = np.diff(pose.times[is_new], append=pose.times[-1:])
+    is_kept = is_new | (held_for > LONGEST_GAP)[is_new.cumsum() - 1]
+    return Signal(pose.times[is_kept], pose.values[is_kept])
+
+
+def _without_glitches(signal: Signal) -> Signal:
+    """Leave out the odd impossible reading, such as 65535. Many of them mean a wrong unit."""
+    sizes = np.abs(signal.values)
+    if not len(sizes):
+        return signal
+    is_kept = sizes <= max(10 * np.percentile(sizes, 99), _BEYOND_ANY_CAR)
+    return Signal(signal.times[is_kept], signal.values[is_kept])
 
 
 def _check_rate(name: str, signal: Signal) -> None:
