@@ -56,7 +56,7 @@ class Style(NamedTuple):
 class Allowance(NamedTuple):
     """How it drives a car that slides or answers late. That car's lag is the unit of time."""
 
-    margin: float = 1.6  # factors on the style's
+    margin: float = 2.2  # factors on the style's
     cornering: float = 0.8
     braking: float = 0.7
     preview: float = 0.75  # lags by which steering leads the line's curvature

@@ -82,7 +82,7 @@ def plan_raceline(
         track: A `Track`, or whatever `load_track` takes.
         car: A preset's name, a TOML file or a dict, as for the envs.
         margin: Metres from the car's side to the walls, where there is room. By default it is
-            that of the `raceline` driver, 0.3 car lengths.
+            that of the `raceline` driver: 0.3 car lengths, or 0.66 for a car that slides or lags.
     """
     track, car = track if isinstance(track, Track) else load_track(track), load_car(car)
     if not track.is_circuit:
@@ -95,6 +95,7 @@ def plan_raceline(
                 f"margin must be from 0 to {room:.2f} m for this car and road, not {margin!r}."
             )
         driver = Raceline(margin=float(margin) / car.length)
+        driver.allowance = driver.allowance._replace(margin=1.0)
     settings = RaceSettings().model_copy(update={"car": car})
     driver.start(Seats(settings, Layout(settings), np.empty(0), [track]))
     line = driver.waypoints_on(track)

@@ -48,6 +48,11 @@ def test_line_followers_allow_for_slip_and_lag_on_a_bundled_track(action):
     assert [score.completed for score in scores] == [3, 3]
 
 
+def test_the_raceline_leaves_a_sliding_car_room_to_land_from_a_jump():
+    [score] = evaluate("raceline", "highlands", 12, seed=700, physics="numba", car="f1tenth-gym")
+    assert score.completed == 12
+
+
 @pytest.mark.parametrize(("track", "car"), [("serpent", "f1tenth"), ("grand-tour", "buggy")])
 def test_all_lap_and_the_raceline_is_fastest(track, car):
     scores = evaluate(CLASSICAL, track, 3, physics="numba", car=car)

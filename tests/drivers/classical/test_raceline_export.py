@@ -46,11 +46,11 @@ def test_on_a_ring_it_keeps_its_margin_at_the_speed_that_grip_allows():
     assert line.lap_time == pytest.approx(2 * np.pi * radius / speed, rel=0.03)
 
 
-@pytest.mark.parametrize("margin", [0, 0.3])
-def test_the_car_stays_clear_of_the_walls(margin):
+@pytest.mark.parametrize(("margin", "car"), [(0, "f1tenth"), (0.3, "f1tenth"), (0.3, "forza")])
+def test_the_car_stays_clear_of_the_walls(margin, car):
     track = load_track("meadow")
     walls = shapely.multilinestrings(track.outline.reshape(-1, 2, 2))
-    nearest = shapely.distance(walls, shapely.points(plan_raceline(track, margin=margin).points))
+    nearest = shapely.distance(walls, shapely.points(plan_raceline(track, car, margin).points))
     assert nearest.min() == pytest.approx(margin + 0.31 / 2, abs=0.02)
 
 
