@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from raycar_gym.support.jit import inline
 from raycar_gym.support.simd import (
+    WIDTH,
     absolute,
     of_four,
     spread,
@@ -16,6 +17,7 @@ from raycar_gym.support.simd import (
     sum_of_four,
     where,
 )
+from raycar_gym.support.simd import load as load_lanes
 from raycar_gym.support.vectors import (
     Rotation,
     Vector,
@@ -64,23 +66,28 @@ def anchor(model: Record, wheel: int) -> Vector:
 
 
 @inline
+def anchors(model: Record) -> PerWheel:
+    lanes = model.anchor_lanes
+    return load_lanes(lanes, 0), load_lanes(lanes, WIDTH), load_lanes(lanes, 2 * WIDTH)
+
+
+@inline
 def per_inertia(model: Record, a: Vector) -> Vector:
     return a[0] / model.inertia[0], a[1] / model.inertia[1], a[2] / model.inertia[2]
 
 
 @inline
 def chassis_wrench(
-    model: Record, car: Record, rotation: Rotation, hits: Hits
+    model: Record, car: Record, rotation: Rotation, hit: Hit
 ) -> tuple[Vector, Vector]:
-    """Work the actuators and wheels for one physics step.
+    """Work the actuators and wheels for one physics step. `hit` has a lane for each wheel.
 
     Returns the force (gravity apart) and the torque about the centre of mass, in the body's frame.
     """
     velocity, spin = to_body(rotation, vector(car.velocity)), to_body(rotation, vector(car.spin))
     steering = car.steering
     drive, brake = actuate(model, car, velocity[0])
-    hit, anchors = _side_by_side(hits), model.anchors
-    x, y, z = each(anchors[:, 0]), each(anchors[:, 1]), each(anchors[:, 2])
+    x, y, z = anchors(model)
     contact = (x, y, z - hit.distance - car.com_height)
 
     # Ackermann steering: all four axles point at one centre.
@@ -181,7 +188,7 @@ def _turn_wheels(model: Record, car: Record, distance: PerWheel, tread_speed: Pe
 
 
 @inline
-def _side_by_side(hits: Hits) -> Hit:
+def side_by_side(hits: Hits) -> Hit:
     a, b, c, d = hits
     normal = (
         of_four(a.normal[0], b.normal[0], c.normal[0], d.normal[0]),

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from raycar_gym.support.jit import bind, inline, kernel
+from raycar_gym.support.simd import of_four, spread, where
 from raycar_gym.support.vectors import (
     Rotation,
     Vector,
@@ -26,7 +27,13 @@ from raycar_gym.vehicle.actuators import command
 from raycar_gym.vehicle.car import GRAVITY
 from raycar_gym.vehicle.contacts import SCRAPE_FRICTION, collide_cars, collide_with_track
 from raycar_gym.vehicle.records import Physics, Record, model_of
-from raycar_gym.vehicle.wheels import Hit, anchor, chassis_wrench, per_inertia
+from raycar_gym.vehicle.wheels import (
+    Hit,
+    anchor,
+    chassis_wrench,
+    per_inertia,
+    side_by_side,
+)
 from raycar_gym.world.ground import Grounds, is_flat, surface
 
 _WORLDS_AT_ONCE = 16
@@ -75,12 +82,7 @@ def _accelerate(model: Record, car: Record, grounds: Grounds, track: int) -> Non
     rotation, position = rotation_of(car.orientation), vector(car.position)
     car.came_from[0], car.came_from[1] = position[0], position[1]
     if is_flat(grounds, track):
-        hits = (
-            _cast_at_floor(position, rotation, anchor(model, 0)),
-            _cast_at_floor(position, rotation, anchor(model, 1)),
-            _cast_at_floor(position, rotation, anchor(model, 2)),
-            _cast_at_floor(position, rotation, anchor(model, 3)),
-        )
+        hit = _cast_at_floor(model, position, rotation)
     else:
         hits = (
             _cast(grounds, track, position, rotation, anchor(model, 0)),
@@ -88,7 +90,8 @@ def _accelerate(model: Record, car: Record, grounds: Grounds, track: int) -> Non
             _cast(grounds, track, position, rotation, anchor(model, 2)),
             _cast(grounds, track, position, rotation, anchor(model, 3)),
         )
-    force, torque = chassis_wrench(model, car, rotation, hits)
+        hit = side_by_side(hits)
+    force, torque = chassis_wrench(model, car, rotation, hit)
 
     acceleration = add_scaled(
         (0.0, 0.0, -GRAVITY), to_world(rotation, force), 1 / (model.mass * car.mass)
@@ -107,16 +110,28 @@ def _move(model: Record, car: Record) -> None:
 
 
 @inline
-def _cast_at_floor(position: Vector, rotation: Rotation, start: Vector) -> Hit:
-    """Where the ray from `start`, down the chassis's axis, meets the plane z = 0."""
-    normal = rotation[0][2], rotation[1][2], rotation[2][2]
-    above = max(position[2] + dot(normal, start), 0.0)
-    return Hit(above / normal[2] if normal[2] > 0.1 else 1e3, normal, 1.0)
+def _cast_at_floor(model: Record, position: Vector, rotation: Rotation) -> Hit:
+    """Where the four rays, down the chassis's axis, meet the plane z = 0."""
+    x, y, z = normal = rotation[0][2], rotation[1][2], rotation[2][2]
+    distance = of_four(
+        _distance_to_floor(position[2], normal, anchor(model, 0)),
+        _distance_to_floor(position[2], normal, anchor(model, 1)),
+        _distance_to_floor(position[2], normal, anchor(model, 2)),
+        _distance_to_floor(position[2], normal, anchor(model, 3)),
+    )
+    return Hit(
+        where(spread(z) > 0.1, distance, 1e3), (spread(x), spread(y), spread(z)), spread(1.0)
+    )
+
+
+@inline
+def _distance_to_floor(height: float, normal: Vector, start: Vector) -> float:
+    return max(height + dot(normal, start), 0.0) / normal[2]
 
 
 @kernel
 def _cast(grounds: Grounds, track: int, position: Vector, rotation: Rotation, start: Vector) -> Hit:
-    """The same for uneven ground."""
+    """Where the one ray from `start` meets uneven ground."""
     origin, up, distance = add(position, to_world(rotation, start)), rotation[2], 0.0
     for _ in range(2):  # the first triangle's plane leads to the one that the ray meets
         x, y, z = add_scaled(origin, up, -distance)
