@@ -209,12 +209,28 @@ def sweep_pose(
     out: np.ndarray,
 ) -> None:
     """Fill `out`, (B,) contiguous float32, with ranges in metres. Inside a wall they are all 0."""
+    facing = math.cos(yaw + beams.middle), math.sin(yaw + beams.middle)
+    sweep_facing(walls, track, x, y, facing, beams, scratch, out)
+
+
+@kernel
+def sweep_facing(
+    walls: Walls,
+    track: int,
+    x: float,
+    y: float,
+    facing: tuple[float, float],
+    beams: Beams,
+    scratch: Scratch,
+    out: np.ndarray,
+) -> None:
+    """The same, given the unit vector along the middle of the fan."""
     count = len(beams.bearing) - 1
     if inside_wall(walls, track, x, y):
         out[:count] = 0
         return
     start, stop = candidates(walls, track, x, y)
-    cos, sin = math.cos(yaw + beams.middle), math.sin(yaw + beams.middle)
+    cos, sin = facing
     for k in range(start, stop, WIDTH):
         x0, y0, x1, y1 = simd.gather_columns(walls.segments, load(walls.listed, k))
         ends = _seen_from(x, y, cos, sin, x0, y0) + _seen_from(x, y, cos, sin, x1, y1)

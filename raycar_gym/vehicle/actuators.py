@@ -16,9 +16,15 @@ _DEADBAND = 1e-4  # rad, of a bang-bang servo
 
 
 @inline
+def _slot(model: Record, tick: int) -> np.uint32:
+    """Where a physics step's action is in the ring. Unsigned division is far quicker."""
+    return np.uint32(tick) // np.uint32(model.substeps) % np.uint32(HISTORY)
+
+
+@inline
 def command(model: Record, car: Record, action: np.ndarray) -> None:
     """Begin a control step with a (2,) action."""
-    slot = car.tick // model.substeps % HISTORY
+    slot = _slot(model, car.tick)
     car.actions[slot, 0], car.actions[slot, 1] = action[0], action[1]
     car.touched = 0
 
@@ -29,7 +35,7 @@ def past_action(model: Record, car: Record, ticks_ago: int) -> tuple[float, floa
     tick = car.tick - ticks_ago
     if tick < 0:
         return 0.0, 0.0
-    slot = np.uint32(tick) // np.uint32(model.substeps) % np.uint32(HISTORY)
+    slot = _slot(model, tick)
     return np.float64(car.actions[slot, 0]), np.float64(car.actions[slot, 1])
 
 

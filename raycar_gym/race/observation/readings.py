@@ -49,15 +49,24 @@ def write_scanner_views(
     for row in range(len(seats)):
         world, seat = seats[row, 0], seats[row, 1]
         car, racer, view = cars[world, seat], racers[world, seat], views[row]
-        chassis, error = rotation_of(car.orientation), rotation_of(racer.mount_turn)
+        chassis = rotation_of(car.orientation)
         height = models[0][models[1][world]].scanner_height if math.isnan(mount[2]) else mount[2]
         lever = add((mount[0], mount[1], height), vector(racer.mount_shift))
         store(view.position, add(vector(car.position), to_world(chassis, lever)))
-        forward = to_world(chassis, to_world(fitted, error[0]))
-        left = to_world(chassis, to_world(fitted, error[1]))
-        up = to_world(chassis, to_world(fitted, error[2]))
-        store_rotation(view.rotation, (forward, left, up))
+        if _is_turned(mount[3:]) or _is_turned(racer.mount_turn):
+            error = rotation_of(racer.mount_turn)
+            forward = to_world(chassis, to_world(fitted, error[0]))
+            left = to_world(chassis, to_world(fitted, error[1]))
+            up = to_world(chassis, to_world(fitted, error[2]))
+            store_rotation(view.rotation, (forward, left, up))
+        else:
+            store_rotation(view.rotation, chassis)
         view.world, view.body = world, seat
+
+
+@inline
+def _is_turned(quaternion: np.ndarray) -> bool:
+    return quaternion[0] != 0 or quaternion[1] != 0 or quaternion[2] != 0
 
 
 @kernel

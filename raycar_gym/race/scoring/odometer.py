@@ -29,7 +29,8 @@ def road_driven(batch: Batch, world: int, racer: Record, before: Pose, now: Pose
     if racer.needs_place:
         take_place(batch, track, racer, now)
         return 0.0
-    pieces = 1 + int(moved / (_LONGEST_CHORD * 2 * model_of(batch.physics, world).half_size[1]))
+    longest = _LONGEST_CHORD * 2 * model_of(batch.physics, world).half_size[1]
+    pieces = 1 if moved < longest else 1 + int(moved / longest)
     last = before[0], before[1]
     for piece in range(1, pieces + 1):
         car = (now[0], now[1]) if piece == pieces else _on_arc(before, now, piece / pieces)

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from raycar_gym.rays.methods import make_caster
-from raycar_gym.rays.sweep import Beams, Scratch, make_beams, make_scratch, sweep_pose
+from raycar_gym.rays.sweep import Beams, Scratch, make_beams, make_scratch, sweep_facing
 from raycar_gym.sensors.scans.body_overlay import overlay_bodies
 from raycar_gym.sensors.scans.depth_row import DepthRow
 from raycar_gym.sensors.scans.settings import ScanSettings
@@ -93,11 +93,15 @@ def _sweep(
     views: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    turn_cos, turn_sin = math.cos(beams.middle), math.sin(beams.middle)
     for row in range(len(views)):
         view = views[row]
         x, y = np.float64(view.position[0]), np.float64(view.position[1])
-        yaw = math.atan2(view.rotation[1, 0], view.rotation[0, 0])
-        sweep_pose(walls, track_of[view.world], x, y, np.float64(yaw), beams, scratch, out[row])
+        cos, sin = np.float64(view.rotation[0, 0]), np.float64(view.rotation[1, 0])
+        level = math.sqrt(cos * cos + sin * sin)
+        cos, sin = (cos / level, sin / level) if level else (1.0, 0.0)
+        facing = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+        sweep_facing(walls, track_of[view.world], x, y, facing, beams, scratch, out[row])
 
 
 class GridScanner(_PlanarScanner):
