@@ -97,9 +97,9 @@ def _sweep(
     for row in range(len(views)):
         view = views[row]
         x, y = np.float64(view.position[0]), np.float64(view.position[1])
-        cos, sin = np.float64(view.rotation[0, 0]), np.float64(view.rotation[1, 0])
-        level = math.sqrt(cos * cos + sin * sin)
-        cos, sin = (cos / level, sin / level) if level else (1.0, 0.0)
+        east, north = np.float64(view.rotation[0, 0]), np.float64(view.rotation[1, 0])
+        level = math.sqrt(east * east + north * north)
+        cos, sin = (east / level, north / level) if level else (1.0, 0.0)
         facing = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
         sweep_facing(walls, track_of[view.world], x, y, facing, beams, scratch, out[row])
 
