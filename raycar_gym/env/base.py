@@ -154,7 +154,7 @@ class RaceAdapter:
             return values[_REWARD], values[_TERMINATED], values[_TRUNCATED], info
         info = dict(zip(INFO_KEYS, values, strict=False))
         terms = values[-1].tolist()
-        info["reward_terms"] = {term: terms[k] for term, k in self._terms.items()}
+        info["reward_terms"] = {term: terms[k] for term, k in self.race.reward_terms.items()}
         return values[_REWARD], values[_TERMINATED], values[_TRUNCATED], info
 
     def _flat_info(self, reports: np.ndarray) -> dict[str, Any]:

@@ -77,6 +77,7 @@ class Race:
             else NumbaIntegrator(batch.physics, self._actions)
         )
         self._judge = bind(judge, batch, self._restarts, more=(False, 0, 0))
+        self._clip_actions = bind(_clip_if_finite, self._actions)
         self._player_actions = self._actions[:, :players]
         # NumPy copies records field by field, but bytes all at once.
         self._report_bytes = batch.reports.view(np.uint8)[:, : players * REPORT.itemsize]
@@ -126,7 +127,7 @@ class Race:
         """
         self.check_begun()
         self._player_actions[...] = actions
-        if not _clip_if_finite(self._actions):
+        if not self._clip_actions():
             self._player_actions[...] = 0
             raise InputError("An action must be finite, but this one holds NaN or infinity.")
         for opponent in self._opponents:
@@ -235,6 +236,8 @@ class Race:
 
     def _with_pictures(self, vectors: np.ndarray, chosen: np.ndarray | None = None) -> Observations:
         """The whole observations of all the rows, or those `chosen`, given their flat part."""
+        if not (self.observer.si_parts or self.car_cameras.cameras):
+            return vectors
         rows = self.observer.rows if chosen is None else self.observer.rows[chosen]
         return self.car_cameras.add_pictures(self.observer.present(vectors, chosen), rows)
 

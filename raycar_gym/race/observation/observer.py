@@ -79,6 +79,9 @@ class Observer:
         if settings.beams and (settings.scan_hz or any(settings.scan_delay)):
             self._late = LateScans(batch, scene, settings, seats.start)
             self.rings["pose"], scene = self._late.rings, self._late.scene
+        poses = self._late.poses if self._late else batch.physics.cars
+        aimed = self.rows, self._mount, self._views
+        self._write_views = bind(write_scanner_views, self._models, poses, batch.racers, more=aimed)
 
         self.threads = _useful_threads(settings, batch.reports.size)
         self.splits = settings.backend == "sweep" or not settings.beams
@@ -104,13 +107,11 @@ class Observer:
         """Write the flat observations of `rows[start:stop]` to the same rows of `out`."""
         batch, rows, out = self._batch, rows[start:stop], out[start:stop]
         views, ranges = self._views[start:stop], self._ranges[start:stop]
-        poses = batch.physics.cars
         if self._late:
             self._late.rewind(rows, self._streams[start:stop])
-            poses = self._late.poses
         elif self._faults:
             write_scan_streams(batch.worlds, batch.racers, rows, self._streams[start:stop])
-        write_scanner_views(self._models, poses, batch.racers, rows, self._mount, views)
+        self._write_views(rows, self._mount, views)
         if self._interval == 1:
             self.scanner.scan(views, ranges)
             if self._faults:
