@@ -115,10 +115,6 @@ class RaceAdapter:
         self._check_index(index, self.seats.count)
         return self.rendering.overlay_scan(camera, index)
 
-    @property
-    def _terms(self) -> dict[str, int]:
-        return self.race.reward_terms
-
     def _size(self) -> list[str]:
         """NAME=VALUE for the count of envs or cars, where there can be several."""
         return []
@@ -161,7 +157,7 @@ class RaceAdapter:
         """NumPy values of one report or of many, with a key of its own for each reward term."""
         terms = reports["terms"].T
         return {key: reports[key] for key in INFO_KEYS} | {
-            f"reward_{term}": terms[k] for term, k in self._terms.items()
+            f"reward_{term}": terms[k] for term, k in self.race.reward_terms.items()
         }
 
 

@@ -121,11 +121,13 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         if self.settings.flat_info:
             flat = self._flat_info(reports)
             return flat | {f"_{key}": np.full(self.num_envs, mask) for key in flat}
-        masks = iter(np.full((len(INFO_KEYS) + len(self._terms) + 1, self.num_envs), mask))
+        masks = iter(
+            np.full((len(INFO_KEYS) + len(self.race.reward_terms) + 1, self.num_envs), mask)
+        )
         infos: Infos = {key: reports[key] for key in INFO_KEYS}
         infos.update(zip(_MASK_KEYS, masks, strict=False))
         terms = infos["reward_terms"] = {}
-        for term, k in self._terms.items():
+        for term, k in self.race.reward_terms.items():
             terms[term], terms[f"_{term}"] = reports["terms"][:, k], next(masks)
         infos["_reward_terms"] = next(masks)
         return infos

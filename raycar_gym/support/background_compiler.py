@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 from raycar_gym.support import compile_progress
 from raycar_gym.support.cache import cache_folder
+from raycar_gym.support.threads import usable_cores
 
 _MARK = "raycar_gym-background-compiler"  # in the second process's arguments
 _PATIENCE = 20.0  # s that a process which was started early waits for its first job
@@ -36,9 +37,8 @@ def can_take(job: Job) -> bool:
 
 
 def _can_start() -> bool:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return (
-        (cores or 1) > 1
+        usable_cores() > 1
         and _MARK not in sys.argv
         and multiprocessing.parent_process() is None  # Its siblings are using the other cores.
         and Path(sys.executable or "").name.lower().startswith("python")  # not a frozen program
