@@ -18,7 +18,7 @@ import numpy as np
 
 import raycar_gym
 from benchmarks.real_maps import BENCHMARK, CIRCUITS, SLAM
-from raycar_gym.drivers.trained.agent import agent_names
+from raycar_gym.drivers.trained.loading import agent_names
 from raycar_gym.experiments.evaluation import Score
 from raycar_gym.support.errors import unknown
 from raycar_gym.support.files import atomic_path, bundled

@@ -18,7 +18,7 @@ MOVED = {
     "cli.rollout": "cli.commands.rollout",
     "cli.track": "cli.commands.track",
     "cli.train": "cli.commands.train",
-    "drivers.agent": "drivers.trained.agent",
+    "drivers.agent": "drivers.trained.loading",
     "drivers.agent_file": "drivers.trained.agent_file",
     "drivers.agent_needs": "drivers.trained.agent_needs",
     "drivers.agent_network": "drivers.trained.agent_network",

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from raycar_gym.drivers.driver import Driver
-from raycar_gym.drivers.trained.agent import AGENT_FILE, load_agent
+from raycar_gym.drivers.trained.agent import AGENT_FILE
+from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.support.errors import InputError, MissingFileError, notice
 from raycar_gym.support.file_kinds import FileKind, describe, kind_of
 

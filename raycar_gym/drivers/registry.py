@@ -10,7 +10,7 @@ import numpy as np
 
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.model_files import load_model
-from raycar_gym.drivers.trained.agent import agent_names, load_agent
+from raycar_gym.drivers.trained.loading import agent_names, load_agent
 from raycar_gym.drivers.user_drivers import as_driver, import_driver
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 

@@ -11,7 +11,8 @@ import numpy as np
 import torch
 from scipy.ndimage import minimum_filter1d
 
-from raycar_gym.drivers.trained.agent import Agent, load_agent
+from raycar_gym.drivers.trained.agent import Agent
+from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.race.observation.observer import Observer
 from raycar_gym.race.race import Race
 from raycar_gym.support.archives import Arrays, under, with_prefix

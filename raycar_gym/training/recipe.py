@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
-from raycar_gym.drivers.trained.agent import agent_names, load_agent
 from raycar_gym.drivers.trained.agent_needs import SEAT_OPTIONS
+from raycar_gym.drivers.trained.loading import agent_names, load_agent
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled, read_toml
 from raycar_gym.support.settings import Settings

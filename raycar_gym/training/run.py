@@ -6,8 +6,9 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from raycar_gym.drivers.trained.agent import Agent, load_agent
+from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_needs import Needs
+from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.race.observation.layout import Layout
 from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.errors import InputError, require

@@ -7,7 +7,7 @@ from PIL import Image
 from scipy.spatial import KDTree
 
 from raycar_gym import InputError
-from raycar_gym.drivers.trained.agent import load_agent
+from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.training.imitation import Imitator, road_only
 from raycar_gym.training.recipe import load_recipe
 from raycar_gym.training.run import Run, train

@@ -9,7 +9,7 @@ from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from raycar_gym import InputError, Track, generate_track, load_track, save_track
-from raycar_gym.drivers.trained.agent import load_agent
+from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.training.learners import LEARNERS
 from raycar_gym.training.mirror import observation_reflection
 from raycar_gym.training.recipe import load_recipe

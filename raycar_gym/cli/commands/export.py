@@ -14,7 +14,7 @@ def export(
     path: Annotated[Path, typer.Option("--out", help="The file to write.")] = Path("agent.onnx"),
 ) -> None:
     """Write an agent as ONNX, with its normalisation, and check it against onnxruntime."""
-    from raycar_gym.drivers.trained.agent import load_agent
+    from raycar_gym.drivers.trained.loading import load_agent
     from raycar_gym.drivers.trained.onnx_export import export_onnx
 
     if path.suffix.lower() != ".onnx":

@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from raycar_gym.drivers.driver import Driver
-from raycar_gym.drivers.trained.agent_file import read_archive, write_archive
+from raycar_gym.drivers.trained.agent_file import write_archive
 from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.agent_network import Network
 from raycar_gym.support.archives import Arrays, under, with_prefix
-from raycar_gym.support.errors import InputError, MissingFileError, unknown
-from raycar_gym.support.files import PathLike, bundled
+from raycar_gym.support.errors import InputError
+from raycar_gym.support.files import PathLike
 
 if TYPE_CHECKING:
     from raycar_gym.drivers.trained.network_kernel import CompiledNetwork
@@ -23,6 +23,9 @@ AGENT_FILE = "agent.npz"
 
 @dataclass(eq=False, repr=False)
 class Agent(Driver):
+    design: ClassVar[str | None] = None
+    """What its file calls a subclass."""
+
     network: Network
     needs: Needs
     name: str = "agent"
@@ -61,30 +64,16 @@ class Agent(Driver):
     def save(self, path: PathLike) -> None:
         header = {"needs": self.needs.model_dump(), "recipe": self.recipe}
         arrays = with_prefix("network", self.network.to_arrays())
-        write_archive(Path(path), "agent", header, arrays | with_prefix("policy", self.policy))
+        arrays |= with_prefix("policy", self.policy)
+        write_archive(Path(path), "agent", header, arrays, self.design)
 
-
-def agent_names() -> list[str]:
-    """The trained agents that ship with the package."""
-    return sorted(folder.name for folder in bundled("agents").glob("*") if folder.is_dir())
-
-
-def load_agent(spec: PathLike) -> Agent:
-    """The agent with a shipped name, in a run folder, or in an `agent.npz`."""
-    path = _find(str(spec))
-    header, arrays = read_archive(path, "agent")
-    try:
+    @classmethod
+    def from_archive(cls, name: str, header: dict[str, Any], arrays: Arrays) -> Self:
+        """Raises `KeyError`, `TypeError` or `ValueError` unless they are what `save` wrote."""
         needs = Needs(**header["needs"])
-        network = Network.from_arrays(under("network", arrays), needs.size)
-        return Agent(network, needs, str(spec), dict(header["recipe"]), under("policy", arrays))
-    except KeyError as error:
-        raise InputError(f"{path} is damaged: it lacks {error}.") from None
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{path} is damaged: {str(error).rstrip('.')}.") from None
+        network = cls._read_network(under("network", arrays), needs)
+        return cls(network, needs, name, dict(header["recipe"]), under("policy", arrays))
 
-
-def _find(spec: str) -> Path:
-    path = bundled("agents") / spec if spec in agent_names() else Path(spec).expanduser()
-    if not path.exists():
-        raise MissingFileError(f"{unknown('agent', spec, agent_names())} A run folder works too.")
-    return path / AGENT_FILE if path.is_dir() else path
+    @staticmethod
+    def _read_network(arrays: Arrays, needs: Needs) -> Network:
+        return Network.from_arrays(arrays, needs.size)

@@ -12,11 +12,15 @@ from raycar_gym.support.errors import InputError
 from raycar_gym.support.files import MEGABYTE
 
 VERSION = 1
+_WITH_DESIGN = 2  # an agent that names its design. Other files stay readable by the first release
 _LIMITS = {"agent": 256 * MEGABYTE, "checkpoint": 16384 * MEGABYTE}  # bytes, once unpacked
 
 
-def write_archive(path: Path, kind: str, header: Mapping[str, Any], arrays: Arrays) -> None:
-    text = json.dumps({"kind": kind, "version": VERSION, **header})
+def write_archive(
+    path: Path, kind: str, header: Mapping[str, Any], arrays: Arrays, design: str | None = None
+) -> None:
+    form = {"version": _WITH_DESIGN, "design": design} if design else {"version": VERSION}
+    text = json.dumps({"kind": kind, **form, **header})
     write_arrays(path, {"header": np.frombuffer(text.encode(), np.uint8), **arrays})
 
 
@@ -30,9 +34,10 @@ def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
         raise damaged(path, kind) from None
     if found != kind:
         raise InputError(f"{path} is a file of the kind {found!r}, not {kind!r}.")
-    if version != VERSION:
+    newest = _WITH_DESIGN if kind == "agent" else VERSION
+    if version not in (VERSION, newest):
         raise InputError(
-            f"{path} has format version {version}, and this raycar_gym reads version {VERSION}. "
+            f"{path} has format version {version}, and this raycar_gym reads up to {newest}. "
             "Use the release that wrote it, or a later one."
         )
     return header, arrays

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from raycar_gym import InputError
-from raycar_gym.drivers.trained.agent import load_agent
+from raycar_gym.drivers.trained.loading import load_agent
 
 
 @pytest.fixture
@@ -101,7 +101,8 @@ def test_a_misshapen_observation_is_refused(agent, shape):
 @pytest.mark.parametrize(
     ("arrays", "header", "cause"),
     [
-        ({}, {"version": 2}, "format version 2"),
+        ({}, {"version": 3}, "format version 3"),
+        ({}, {"version": 2, "design": "oracle"}, "the design .oracle."),
         ({}, {"kind": "checkpoint"}, "'checkpoint', not 'agent'"),
         ({}, {"needs": {}}, "damaged"),
         ({"network/bias0": None}, {}, "lacks 'bias0'"),

@@ -6,7 +6,7 @@ import numpy as np
 import onnxruntime
 import pytest
 
-from raycar_gym.drivers.trained.agent import load_agent
+from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.drivers.trained.onnx_export import export_onnx
 
 

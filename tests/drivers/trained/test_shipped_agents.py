@@ -3,7 +3,7 @@
 import pytest
 
 from raycar_gym import evaluate
-from raycar_gym.drivers.trained.agent import agent_names, load_agent
+from raycar_gym.drivers.trained.loading import agent_names, load_agent
 from raycar_gym.support.files import bundled
 from raycar_gym.training.recipe import Recipe, load_recipe
 
