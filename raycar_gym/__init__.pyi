@@ -1,6 +1,7 @@
 from .drivers.classical.raceline_export import plan_raceline as plan_raceline
 from .drivers.driver import Driver as Driver
 from .drivers.external.env_inspection import save_env as save_env
+from .drivers.onboard.pilot import Pilot as Pilot
 from .drivers.registry import load_driver as load_driver
 from .env_factory import make_parallel as make_parallel
 from .env_factory import make_sb3_vec as make_sb3_vec

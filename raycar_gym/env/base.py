@@ -133,14 +133,7 @@ class RaceAdapter:
         self.race.close()
 
     def _observation_space(self) -> spaces.Space[Any]:
-        pictures = copy.deepcopy(self.race.car_cameras.spaces())
-        if si_parts := self.race.observer.si_parts:
-            return spaces.Dict({**si_parts.spaces(), **pictures})
-        layout = self.seats.layout
-        low = np.full(layout.size, -1, np.float32)
-        low[layout.scan] = low[layout.past_scans] = 0
-        vector = spaces.Box(low, np.ones_like(low))
-        return spaces.Dict({"vector": vector, **pictures}) if pictures else vector
+        return observation_space(self.seats, copy.deepcopy(self.race.car_cameras.spaces()))
 
     def _outcome(self, reports: np.ndarray, row: int) -> tuple[float, bool, bool, dict[str, Any]]:
         """One car's reward, terminated, truncated and info, as plain Python values."""
@@ -165,6 +158,16 @@ def row_of(observations: Observations, row: int) -> Any:
     if isinstance(observations, dict):
         return {key: batch[row] for key, batch in observations.items()}
     return observations[row]
+
+
+def observation_space(seats: Seats, pictures: Mapping[str, spaces.Box]) -> spaces.Space[Any]:
+    if seats.settings.observation == "dict":
+        return spaces.Dict({**seats.si_parts.spaces(), **pictures})
+    layout = seats.layout
+    low = np.full(layout.size, -1, np.float32)
+    low[layout.scan] = low[layout.past_scans] = 0
+    vector = spaces.Box(low, np.ones_like(low))
+    return spaces.Dict({"vector": vector, **pictures}) if pictures else vector
 
 
 def action_space() -> spaces.Box:

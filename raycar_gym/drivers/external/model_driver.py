@@ -19,6 +19,7 @@ from raycar_gym.drivers.external.wrappers import (
     parts_of,
     shapes_of,
 )
+from raycar_gym.env.base import action_space, observation_space
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.env.single import RayCarEnv
 from raycar_gym.race.observation.seats import Seats
@@ -164,6 +165,8 @@ class ModelDriver(Driver):
 
 def _spaces_of(seats: Seats) -> Spaces:
     """Those of a single env with the same sensors."""
+    if not seats.settings.cameras:
+        return Spaces(observation_space(seats, {}), action_space())
     names = (*DRIVER_OPTIONS, "physics", "physics_hz")
     options = {name: getattr(seats.settings, name) for name in names}
     env = RayCarEnv(EnvSettings(**options, track=seats.all_tracks[0]))

@@ -1,0 +1,1 @@
+"""Running a driver outside the simulator, on what a real car measures."""
