@@ -5,8 +5,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.support.threads import usable_cores
+from raycar_gym.training.fleet import deploy
 from raycar_gym.training.recipe import Recipe
 from raycar_gym.training.track_sets import evaluation_tracks
 
@@ -23,7 +25,10 @@ class Evaluator:
         options = sensing | kept | {"laps": 1} | recipe.evaluation.env
         self.tracks = evaluation_tracks(recipe)
         count = max(recipe.evaluation.episodes, len(self.tracks))
+        self._track_of = np.arange(count) % len(self.tracks)
         self._envs: Any = gym.make_vec(recipe.env_id, count, **options | {"track": self.tracks})
+        if "car" not in recipe.evaluation.env:
+            deploy([fleet.replace(randomize={}) for fleet in recipe.fleet], self._envs.unwrapped)
 
     def run(self, agent: Agent) -> dict[str, float]:
         """The share of episodes completed, their mean speed (m/s), and a score made of both."""
@@ -41,16 +46,19 @@ class Evaluator:
 
     def _drive(self, agent: Agent) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each car's one episode: its laps of progress, its mean speed, and if it finished."""
-        count = self._envs.num_envs
-        track_of = np.arange(count) % len(self.tracks)
+        count, track_of = self._envs.num_envs, self._track_of
         lengths = np.array([track.length for track in self.tracks])[track_of]
         progress, speeds = np.zeros(count), np.zeros(count)
         driving, finished = np.ones(count, bool), np.zeros(count, bool)
         actions = np.zeros((count, 2), np.float32)
+        if has_memory := isinstance(agent, AdaptiveAgent):
+            cars = [settings.car for settings in self._envs.get_attr("settings")]
+            agent.start(self._envs.unwrapped.seats, cars)
         agent.compile(usable_cores())
         observations, _ = self._envs.reset(seed=0, options={"track": track_of})
         while driving.any():
-            actions[driving] = agent.act(observations[driving])
+            rows = slice(None) if has_memory else driving
+            actions[rows] = agent.act(observations[rows])
             observations, _, crashed, truncated, info = self._envs.step(actions)
             progress[driving] = info["progress"][driving]
             speeds[driving] = (progress * lengths)[driving] / info["time"][driving]

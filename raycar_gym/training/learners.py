@@ -45,8 +45,11 @@ class Learner:
             device="cpu",
         )
         self.model.set_logger(Logger(None, []))
+        first = self._actor()[0]
+        first.in_features = train_env.actor_inputs
+        first.weight.data = first.weight.data[:, : first.in_features].contiguous()
         if recipe.mirror:
-            self._tie(mirror.observation_reflection(train_env.seats.layout))
+            self._tie(train_env.reflection())
 
     @property
     def steps(self) -> int:
@@ -159,7 +162,8 @@ class PpoLearner(Learner):
         return {"optimizer": self.model.policy.optimizer}
 
     def _tie(self, observation: mirror.Reflection) -> None:
-        mirror.tie_network(self._actor(), observation, mirror.ACTION)
+        seen = mirror.Reflection(*(part[: self.train_env.actor_inputs] for part in observation))
+        mirror.tie_network(self._actor(), seen, mirror.ACTION)
         mirror.tie_network(self.model.critic_layers(), observation, mirror.VALUE)
 
 

@@ -7,11 +7,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
+from raycar_gym.drivers.trained.adaptive_memory import PERIOD
 from raycar_gym.drivers.trained.agent_needs import SEAT_OPTIONS
 from raycar_gym.drivers.trained.loading import agent_names, load_agent
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled, read_toml
 from raycar_gym.support.settings import Settings
+from raycar_gym.training.adaptive_settings import AdaptiveSettings
+from raycar_gym.training.fleet import Fleet
 from raycar_gym.training.variety import Variety
 
 RECIPE_FILE = "recipe.toml"
@@ -102,6 +105,12 @@ class Recipe(Settings):
     variety: Annotated[tuple[Variety, ...], Field(max_length=16)] = ()
     """More generated tracks, beside those of `env.track`. That may be [], for these alone."""
 
+    fleet: Annotated[tuple[Fleet, ...], Field(max_length=64)] = ()
+    """Kinds of car, in place of `env.car`."""
+
+    adaptive: AdaptiveSettings | None = None
+    """Makes an agent with a memory, which works in SI units."""
+
     wrong_turn: WrongTurnSettings | None = None
 
     drive_with: Options = Field(default_factory=dict)
@@ -130,6 +139,8 @@ class Recipe(Settings):
             )
         if any(env.get("observation", "flat") != "flat" for env in (self.env, self.evaluation.env)):
             raise InputError("Agents learn from the flat observation: leave out env.observation.")
+        if self.adaptive:
+            self._check_adaptive()
         if self.mirror and any(width % 2 for width in self.hidden):
             raise InputError(f"With mirror, hidden widths must be even, not {list(self.hidden)}.")
         if self.mirror and self.env.get("observe"):
@@ -148,6 +159,14 @@ class Recipe(Settings):
         if self.then:
             self.stages()
         return self
+
+    def _check_adaptive(self) -> None:
+        if self.algorithm != "ppo" or self.drive_with:
+            raise InputError("[adaptive] needs PPO, and cannot have drive_with.")
+        if self.env.get("control_hz", 1 / PERIOD) != 1 / PERIOD or self.env.get("beams") == 0:
+            raise InputError(f"[adaptive] needs a scan, and control_hz = {1 / PERIOD:g}.")
+        for name in self.env.keys() & {"history", "observe", "odometry"}:
+            raise InputError(f"[adaptive] makes its own inputs: leave out env.{name}.")
 
     def stages(self) -> list["Recipe"]:
         """A whole recipe for each stage."""
@@ -177,7 +196,8 @@ def load_recipe(spec: PathLike = "ppo", **changes: Any) -> Recipe:
     values = _merge(_anchor_paths(written, path.parent), _anchor_paths(changes, Path()))
     if isinstance(values.get("start_from"), str):
         parent = load_agent(values["start_from"])
-        inherited = {name: parent.recipe[name] for name in INHERITED if name in parent.recipe}
+        names = (*INHERITED, "adaptive")
+        inherited = {name: parent.recipe[name] for name in names if name in parent.recipe}
         values = _merge(inherited | {"env": dict(parent.env_options)}, values)
     try:
         return Recipe(**values)

@@ -74,14 +74,15 @@ class Run:
                 continue
             with ExitStack() as stack:
                 learner = self._open_learner(stack, recipe, first_step)
-                needs = Needs.of(learner.train_env.seats, learner.train_env.options)
+                needs = learner.train_env.needs()
                 evaluator = stack.enter_context(closing(Evaluator(recipe, needs.env_options)))
                 needs = _driving_with(recipe.drive_with, needs, learner.train_env.seats)
                 while self.steps < last_step:
                     steps = min(recipe.evaluation.every, last_step - self.steps)
                     figures = learner.learn(steps, advance) if self.history else {}
                     made_by = self.recipe.to_dict()
-                    agent = Agent(learner.network(), needs, "agent", made_by, learner.policy())
+                    kind = learner.train_env.agent_class
+                    agent = kind(learner.network(), needs, "agent", made_by, learner.policy())
                     scores = evaluator.run(agent)
                     place = {"stage": stage, "steps": learner.steps} | stopwatch.read()
                     self.history.append(place | scores | figures)
@@ -103,19 +104,24 @@ class Run:
             require(module, "train")
         import torch
 
+        from raycar_gym.training.adaptive_env import AdaptiveEnv
+        from raycar_gym.training.growth import as_adaptive
         from raycar_gym.training.imitation import Imitator
         from raycar_gym.training.learners import LEARNERS
         from raycar_gym.training.training_env import TrainingEnv
 
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(recipe.threads)
-        train_env = stack.enter_context(closing(TrainingEnv(recipe)))
+        env_class = AdaptiveEnv if recipe.adaptive else TrainingEnv
+        train_env = stack.enter_context(closing(env_class(recipe)))
         kind = Imitator if recipe.imitation else LEARNERS[recipe.algorithm]
         learner = kind(recipe, train_env, first_step)
         if self._state:
             learner.set_state(self._state)
         elif recipe.start_from:
-            learner.inherit(load_agent(recipe.start_from))
+            parent = load_agent(recipe.start_from)
+            is_to_grow = recipe.adaptive and parent.design != "adaptive"
+            learner.inherit(as_adaptive(parent, learner) if is_to_grow else parent)
         return learner
 
     def _log(self, **groups: Round) -> None:
@@ -129,6 +135,8 @@ class Run:
 
 def _driving_with(options: Options, needs: Needs, seats: Seats) -> Needs:
     """What the finished agent asks for, if it could drive in such an env."""
+    if not options:
+        return needs
     try:
         settings = seats.settings.replace(**options)
         needs.check(replace(seats, settings=settings, layout=Layout(settings)), "The agent")

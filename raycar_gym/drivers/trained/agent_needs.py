@@ -64,11 +64,14 @@ class Needs(Settings):
             differences.append(f"a car with {' and '.join(of_car)}")
             if "car" not in self.env_options:
                 remedies.insert(0, f"car={self._fitting_car()!r}")
-        if differences:
-            raise InputError(
-                f"{name} was trained on another observation. It needs {'; '.join(differences)}. "
-                f"Make the env with {', '.join(remedies)}."
-            )
+        _refuse(name, differences, remedies)
+
+    def check_scan(self, seats: "Seats", name: str) -> None:
+        """The same for an agent that works in SI units, and so takes any car and any extras."""
+        offered = self.of(seats, {})
+        differences = [] if self._same_beams(offered) else [self._beam_difference(offered)]
+        differences += self._differences(offered, "max_range", "action", "control_period")
+        _refuse(name, differences, [f"{key}={value!r}" for key, value in self.env_options.items()])
 
     def _parts(self) -> dict[str, Any]:
         """The options that say which parts the observation has, each in its full form."""
@@ -103,3 +106,11 @@ class Needs(Settings):
             for needs in (self, other)
         )
         return f"{mine}, not {theirs}"
+
+
+def _refuse(name: str, differences: list[str], remedies: list[str]) -> None:
+    if differences:
+        raise InputError(
+            f"{name} was trained on another observation. It needs {'; '.join(differences)}. "
+            f"Make the env with {', '.join(remedies)}."
+        )

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
 from raycar_gym.drivers.trained.agent import AGENT_FILE, Agent
 from raycar_gym.drivers.trained.agent_file import read_archive
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled
 
-_CLASSES: tuple[type[Agent], ...] = (Agent,)
+_CLASSES: tuple[type[Agent], ...] = (Agent, AdaptiveAgent)
 
 
 def agent_names() -> list[str]:
