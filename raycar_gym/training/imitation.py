@@ -16,7 +16,9 @@ from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.race.observation.observer import Observer
 from raycar_gym.race.race import Race
 from raycar_gym.support.archives import Arrays, under, with_prefix
+from raycar_gym.training.backpropagation import Perceptron
 from raycar_gym.training.learners import PpoLearner
+from raycar_gym.training.ppo import linear_layers
 from raycar_gym.training.recipe import Recipe
 from raycar_gym.training.training_env import TrainingEnv
 from raycar_gym.world import loop
@@ -37,6 +39,7 @@ class Imitator(PpoLearner):
         policy = self.model.policy
         self._student = torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
         self._teacher = copy.deepcopy(self._student).requires_grad_(False)
+        self._teacher_network = Perceptron(self._actor(), recipe.cars)
         self._road_observer = _make_road_observer(train_env.race)
         # The latest rollout: what each car saw, what the teacher did, and whether that counts.
         shape = recipe.ppo.n_steps, recipe.cars
@@ -46,7 +49,7 @@ class Imitator(PpoLearner):
 
     def inherit(self, parent: Agent) -> None:
         super().inherit(parent)
-        self._teacher.load_state_dict(self._student.state_dict())
+        self._set_teacher(self._student.state_dict())
 
     def state(self) -> Arrays:
         teacher = {name: tensor.numpy() for name, tensor in self._teacher.state_dict().items()}
@@ -54,10 +57,14 @@ class Imitator(PpoLearner):
 
     def set_state(self, arrays: Arrays) -> None:
         if teacher := under("teacher", arrays):
-            self._teacher.load_state_dict({name: torch.tensor(a) for name, a in teacher.items()})
+            self._set_teacher({name: torch.tensor(a) for name, a in teacher.items()})
         else:  # The stage before did not imitate.
             self.inherit(load_agent(str(self.recipe.start_from)))
         super().set_state(arrays)
+
+    def _set_teacher(self, weights: dict[str, torch.Tensor]) -> None:
+        self._teacher.load_state_dict(weights)
+        self._teacher_network.read_weights(linear_layers(self._teacher.modules()))
 
     def _after_step(self, inputs: np.ndarray) -> None:
         observations, layout = self._road_observer.observe(), self.train_env.seats.layout
@@ -65,15 +72,17 @@ class Imitator(PpoLearner):
         shown[:, scans] = np.minimum(inputs, self.train_env.normalisation(observations))[:, scans]
         row = self.steps // self.recipe.cars % len(self._inputs)
         self._inputs[row] = torch.from_numpy(inputs)
-        self._actions[row] = self._teacher(torch.from_numpy(shown)).clamp(-_FULLEST, _FULLEST)
+        taught = self._teacher_network.forward(shown).clip(-_FULLEST, _FULLEST)
+        self._actions[row] = torch.from_numpy(taught)
         self._on_road[row] = torch.from_numpy(observations[:, scan].max(axis=1) > _BLIND)
 
     def _step(self) -> None:
         batch = tuple(torch.randint(n, (self.model.batch_size,)) for n in self._on_road.shape)
-        gaps = self._student(self._inputs[batch]) - self._actions[batch]
-        loss = (gaps.square().mean(dim=1) * self._on_road[batch]).mean()
-        (self.recipe.imitation * loss).backward()
-        self.model.logger.record_mean("train/imitation_loss", loss.item())
+        rows, actor = (batch[0] * self.recipe.cars + batch[1]).numpy(), self.model.actor
+        actions = actor.forward(self._inputs.flatten(0, 1).numpy(), rows)
+        gaps = (actions - self._actions[batch].numpy()) * self._on_road[batch].numpy()[:, None]
+        actor.backward(gaps * (2 * self.recipe.imitation / gaps.size))
+        self.model.logger.record_mean("train/imitation_loss", float(np.square(gaps).mean()))
         self._plain_step()
 
 

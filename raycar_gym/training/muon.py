@@ -5,8 +5,11 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 
+from raycar_gym.support.jit import kernel
+from raycar_gym.training.mirror import folding_of
 from raycar_gym.training.torch_threads import at_once
 
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
@@ -55,30 +58,54 @@ class Muon:
 
 
 def _muon_step(weight: Any, state: State, rate: float) -> None:
-    momentum = state.setdefault("momentum", torch.zeros_like(weight))
-    momentum.lerp_(weight.grad, 1 - _DECAY)
+    if not state:
+        state["momentum"] = torch.zeros_like(weight)
+    momentum, folding = state["momentum"].lerp_(weight.grad, 1 - _DECAY), folding_of(weight)
+    blocks = torch.from_numpy(folding.fold(weight.grad.lerp(momentum, _DECAY)))
     size = rate * _ADAM_STEP_SIZE * math.sqrt(max(weight.shape))
-    weight.sub_(orthogonalise(weight.grad.lerp(momentum, _DECAY)), alpha=size)
+    folding.add_unfolded(weight, orthogonalise(blocks).mul_(-size).contiguous().numpy())
 
 
 def _adam_step(weight: Any, state: State, rate: float, eps: float) -> None:
     if not state:
         state["step"] = torch.zeros(())
         state["exp_avg"], state["exp_avg_sq"] = torch.zeros_like(weight), torch.zeros_like(weight)
-    steps = state["step"].add_(1).item()
-    mean = state["exp_avg"].lerp_(weight.grad, 1 - _DECAY)
-    square = state["exp_avg_sq"].lerp_(weight.grad.square(), 1 - _SQUARE_DECAY)
-    spread = (square / (1 - _SQUARE_DECAY**steps)).sqrt_().add_(eps)
-    weight.addcdiv_(mean, spread, value=-rate / (1 - _DECAY**steps))
+    steps = state["step"].numpy()
+    steps += 1
+    tensors = weight.detach(), weight.grad, state["exp_avg"], state["exp_avg_sq"]
+    _adam(*(tensor.numpy().reshape(-1) for tensor in tensors), float(steps), rate, eps)
+
+
+@kernel
+def _adam(
+    weights: np.ndarray,
+    slopes: np.ndarray,
+    means: np.ndarray,
+    squares: np.ndarray,
+    steps: float,
+    rate: float,
+    eps: float,
+) -> None:
+    size, square_share = rate / (1 - _DECAY**steps), 1 - _SQUARE_DECAY**steps
+    for k in range(len(weights)):
+        means[k] += (1 - _DECAY) * (slopes[k] - means[k])
+        squares[k] += (1 - _SQUARE_DECAY) * (slopes[k] * slopes[k] - squares[k])
+        weights[k] -= size * means[k] / (math.sqrt(squares[k] / square_share) + eps)
 
 
 def orthogonalise(matrix: torch.Tensor) -> torch.Tensor:
-    """The matrix with the same singular vectors, and every singular value near one."""
-    if matrix.shape[0] > matrix.shape[1]:
-        return orthogonalise(matrix.T).T
+    """The matrix with the same singular vectors, and every singular value near one.
+
+    A block-diagonal matrix may be given as a stack of its blocks.
+    """
+    if matrix.ndim == 2:
+        return orthogonalise(matrix[None])[0]
+    if matrix.shape[1] > matrix.shape[2]:
+        return orthogonalise(matrix.mT).mT
     a, b, c = _NEWTON_SCHULZ
     matrix = matrix / (matrix.norm() + 1e-12)
     for _ in range(_ITERATIONS):
-        gram = matrix @ matrix.T
-        matrix = torch.addmm(matrix, torch.addmm(gram, gram, gram, beta=b, alpha=c), matrix, beta=a)
+        gram = torch.bmm(matrix, matrix.mT)
+        polynomial = torch.baddbmm(gram, gram, gram, beta=b, alpha=c)
+        matrix = torch.baddbmm(matrix, polynomial, matrix, beta=a)
     return matrix

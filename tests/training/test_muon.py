@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 
+from raycar_gym.training import mirror
 from raycar_gym.training.muon import Muon, orthogonalise
 
 
@@ -33,3 +34,16 @@ def test_steps_match_pytorchs_own_muon_and_adam():
             optimizer.step()
     for mine, other in zip(ours, theirs, strict=True):
         assert (mine - other).norm() < 0.03 * other.norm()  # theirs is in bfloat16
+
+
+@pytest.mark.parametrize("width", [8, 40])
+def test_a_tied_matrix_takes_the_step_that_it_would_take_whole(width):
+    torch.manual_seed(0)
+    inputs = mirror.Reflection.reversal(13).beside(mirror.Reflection.in_place([-1.0, 1.0, 1.0]))
+    layer = torch.nn.Linear(16, width)
+    mirror.tie_network([layer], inputs, mirror.Reflection.reversal(width))
+    layer(torch.randn(64, 16)).sin().sum().backward()
+    whole = layer.weight.detach().clone()
+    whole.grad = layer.weight.grad.clone()
+    Muon([layer.weight, whole], lr=1.0).step()
+    torch.testing.assert_close(layer.weight.detach(), whole, atol=1e-4, rtol=0)
