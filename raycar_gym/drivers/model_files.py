@@ -38,9 +38,9 @@ def load_model(spec: str, allow_pickle: bool) -> Driver:
     if kind is FileKind.AGENT:
         return load_agent(spec)
     if kind is FileKind.ONNX:
-        from raycar_gym.drivers.external.onnx_model import OnnxDriver
+        from raycar_gym.drivers.external.onnx_model import load_onnx
 
-        driver = OnnxDriver(path)
+        driver = load_onnx(path)
     elif kind is not FileKind.SB3_MODEL:
         advice = _ADVICE.get(kind, _USUAL_ADVICE)
         raise InputError(f"{spec} is {describe(path, kind)}, not a driver. {advice}")

@@ -14,6 +14,8 @@ def export(
     path: Annotated[Path, typer.Option("--out", help="The file to write.")] = Path("agent.onnx"),
 ) -> None:
     """Write an agent as ONNX, with its normalisation, and check it against onnxruntime."""
+    from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
+    from raycar_gym.drivers.trained.adaptive_onnx import INPUTS, OUTPUTS
     from raycar_gym.drivers.trained.loading import load_agent
     from raycar_gym.drivers.trained.onnx_export import export_onnx
 
@@ -21,5 +23,8 @@ def export(
         raise InputError(f"--out must end in .onnx: {path}.")
     driver = load_agent(agent)
     difference = export_onnx(driver, path.expanduser())
-    out.print(f"Wrote {path}: observation (N, {driver.needs.size}) to action (N, 2).")
+    ports = f"observation (N, {driver.needs.size}) to action (N, 2)"
+    if isinstance(driver, AdaptiveAgent):
+        ports = f"({', '.join(INPUTS)}) to ({', '.join(OUTPUTS)})"
+    out.print(f"Wrote {path}: {ports}.")
     out.print(f"onnxruntime's actions are within {difference:.1e} of the agent's.")

@@ -9,14 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box, Dict, Discrete, MultiDiscrete
 
+from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.external.env_file import TrainedIn, driver_settings, find_env_file
 from raycar_gym.drivers.external.model_driver import ModelDriver
 from raycar_gym.drivers.external.wrappers import Decide, Spaces, parts_of
+from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
+from raycar_gym.drivers.trained.adaptive_onnx import INPUTS, OUTPUTS
 from raycar_gym.drivers.trained.agent_needs import Needs
-from raycar_gym.drivers.trained.onnx_export import VERSION
+from raycar_gym.drivers.trained.onnx_export import ADAPTIVE_VERSION
 from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.errors import InputError, require
-from raycar_gym.support.files import MEGABYTE, PathLike, read_bytes
+from raycar_gym.support.files import MEGABYTE, read_bytes
 
 _LIMIT = 1024 * MEGABYTE
 
@@ -29,13 +32,16 @@ class _Port(NamedTuple):
     dtype: np.dtype
 
 
+def load_onnx(path: Path) -> Driver:
+    graph = _Graph(path)
+    return ExportedAdaptiveAgent(graph) if graph.is_adaptive else OnnxDriver(path, graph)
+
+
 class OnnxDriver(ModelDriver):
     """Runs the model for one car at a time, so that no action depends on the batch."""
 
-    def __init__(self, path: PathLike) -> None:
-        path = Path(path).expanduser()
-        self._graph = _Graph(path)
-        self._needs = self._graph.needs
+    def __init__(self, path: Path, graph: "_Graph") -> None:
+        self._graph, self._needs = graph, graph.needs
         if self._needs is None:
             super().__init__(path, find_env_file(path))
         else:
@@ -77,6 +83,41 @@ class OnnxDriver(ModelDriver):
             )
 
 
+class ExportedAdaptiveAgent(AdaptiveAgent):
+    """Drives as the agent does, with the graph in place of its network and its features."""
+
+    def __init__(self, graph: "_Graph") -> None:
+        assert graph.needs
+        self._graph, self.needs, self.env_options = graph, graph.needs, graph.needs.env_options
+
+    def seat(self, cars: int) -> None:
+        self.memory = np.zeros((cars, *self._graph.states["next_memory"].shape), np.float32)
+
+    def compile(self, threads: int = 1) -> None:
+        pass
+
+    def command(
+        self,
+        ranges: np.ndarray,
+        speed: np.ndarray,
+        yaw_rate: np.ndarray,
+        grip: float,
+        max_steer: float = math.inf,
+        max_speed: float = math.inf,
+    ) -> np.ndarray:
+        commands = np.empty((len(self.memory), 2), np.float32)
+        for car, memory in enumerate(self.memory):
+            inputs = ranges[car], speed[car], yaw_rate[car], grip, max_speed, max_steer, memory
+            feed = dict(zip(INPUTS, inputs, strict=True))
+            steering, target, _, memory[:] = self._graph.call(list(OUTPUTS), feed)
+            commands[car] = steering[0], target[0]
+        return commands
+
+    def note_stop(self) -> None:
+        lost = np.full((len(self.memory), len(self.needs.scan_angles)), np.nan)
+        self.command(lost, lost[:, 0], lost[:, 0], math.nan)
+
+
 class _Graph:
     """The model's bytes, which travel to workers, and the session that each process opens.
 
@@ -85,6 +126,7 @@ class _Graph:
         states: Each input that is memory, by the name of the output that renews it.
         action: The name of that output.
         needs: What an agent of this package was trained with, if the model is its export.
+        is_adaptive: Whether that is an adaptive agent.
     """
 
     def __init__(self, path: Path) -> None:
@@ -101,8 +143,11 @@ class _Graph:
         except Exception as error:
             raise InputError(f"Cannot read the weights that lie beside {path}: {error}") from None
         self._content, self.needs = model.SerializeToString(), _needs_in(model, path)
+        self.is_adaptive = self.needs is not None and model.model_version == ADAPTIVE_VERSION
         outputs = [port.name for port in self._session.get_outputs()]
         taken = {port.name for port in self._session.get_inputs()}
+        if self.is_adaptive and (taken != set(INPUTS) or set(outputs) != set(OUTPUTS)):
+            raise InputError(f"{path} is damaged: it lacks the ports of an adaptive agent.")
         self.observations: list[_Port] = []
         self.states: dict[str, _Port] = {}
         for value in (value for value in model.graph.input if value.name in taken):
@@ -147,6 +192,14 @@ class _Graph:
             actions.append(np.ravel(action))
         return np.stack(actions)
 
+    def call(self, outputs: list[str], inputs: dict[str, Any]) -> list[np.ndarray]:
+        """Some outputs of a model whose inputs are all rows of float32."""
+        feed = {name: np.array(values, np.float32, ndmin=1) for name, values in inputs.items()}
+        try:
+            return self._session.run(outputs, feed)
+        except Exception as error:
+            raise InputError(f"onnxruntime cannot run {self._path}: {error}") from None
+
     def try_out(self) -> np.ndarray:
         """One car's action output. The shape that a file declares may be open, or missing."""
         zeros = {port.name: np.zeros((1, *port.shape)) for port in self.observations}
@@ -180,7 +233,7 @@ def _needs_in(model: Any, path: Path) -> Needs | None:
     metadata = {entry.key: entry.value for entry in model.metadata_props}
     if "needs" not in metadata:
         return None
-    if model.model_version > VERSION:
+    if model.model_version > ADAPTIVE_VERSION:
         raise InputError(f"{path} has format version {model.model_version}. Upgrade raycar_gym.")
     try:
         return Needs(**json.loads(metadata["needs"]))

@@ -12,10 +12,13 @@ from raycar_gym.drivers.classical.rule_driver import RuleDriver
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.external.env_file import driver_settings
 from raycar_gym.drivers.external.model_driver import ModelDriver
+from raycar_gym.drivers.onboard.adaptive_adapter import AdaptiveAdapter
 from raycar_gym.drivers.onboard.env_adapter import EnvAdapter
 from raycar_gym.drivers.onboard.lidar_scans import ScanResampler, UnusableInputError
 from raycar_gym.drivers.onboard.onboard_seats import onboard_seats
 from raycar_gym.drivers.registry import load_driver
+from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
+from raycar_gym.drivers.trained.adaptive_onnx import LARGEST_READING
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.user_drivers import FunctionDriver
 from raycar_gym.race.settings import RaceSettings
@@ -23,7 +26,6 @@ from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
 from raycar_gym.vehicle.car import CarSettings, load_car
 
-_LARGEST_READING = 100.0  # m/s or rad/s: more is a broken sensor, or the wrong unit
 _TRIAL_RANGE = 2.0  # m
 
 
@@ -67,7 +69,11 @@ class Pilot:
         self._max_range = seats.layout.max_range
         self._resampler: ScanResampler | None = None
         fastest = min(limits.max_speed or math.inf, car.top_speed)
-        self._adapter = EnvAdapter(driver, seats, car, fastest)
+        self._adapter = (
+            AdaptiveAdapter(driver, limits.grip, car, fastest)
+            if isinstance(driver, AdaptiveAgent)
+            else EnvAdapter(driver, seats, car, fastest)
+        )
         # This compiles the driver before the car moves, and shows whether it asks for a map.
         # A plain function cannot ask for one, and could not be made to forget the trial.
         if not isinstance(driver, FunctionDriver):
@@ -136,6 +142,8 @@ def _seated(
     driver: Driver, settings: RaceSettings, car: CarSettings, grip: float | None
 ) -> RaceSettings:
     """The settings that the driver is started with."""
+    if isinstance(driver, AdaptiveAgent):
+        return settings.model_copy(update={"car": car})
     if isinstance(driver, RuleDriver):
         car = car if grip is None else car.model_copy(update={"friction": grip})
         return settings.model_copy(update={"car": car, "action": "speed"})
@@ -161,6 +169,6 @@ def _reading(name: str, value: Any) -> float:
         number = math.nan if value is None else float(np.asarray(value, float).item())
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.") from None
-    if not abs(number) <= _LARGEST_READING:
+    if not abs(number) <= LARGEST_READING:
         raise UnusableInputError(f"{name} is {value}, which cannot be a measurement.")
     return number

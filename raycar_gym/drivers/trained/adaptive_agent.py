@@ -137,6 +137,10 @@ class AdaptiveAgent(Agent):
         memory.note(commands)
         return commands
 
+    def note_stop(self) -> None:
+        """In place of `command`: the cars were told to hold their steering and to stop."""
+        Memory.of(self.memory).note_stop()
+
     @staticmethod
     def _read_network(arrays: Arrays, needs: Needs) -> Network:
         return Network.from_arrays(arrays, len(needs.scan_angles) + FEATURE_COUNT)

@@ -125,6 +125,11 @@ class Memory(NamedTuple):
         """Remember the (N, 2) steering angles and target speeds that were sent."""
         self.commands[:] = np.concatenate([commands[..., None], self.commands[..., :-1]], axis=2)
 
+    def note_stop(self) -> None:
+        """Pass a step with no readings, in which the steering was held and the target was 0."""
+        self.note(self.commands[..., 0] * np.array([1, 0], np.float32))
+        self.has_begun[:] = 0  # so that the next readings are not taken for a sudden change
+
     def _learn_response(
         self, speed: np.ndarray, yaw_rate: np.ndarray, last_speed: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:

@@ -5,12 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
+from raycar_gym.drivers.trained.adaptive_onnx import (
+    adaptive_graph,
+    adaptive_metadata,
+    closed_loop_difference,
+)
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.support.errors import RayCarError, require
 from raycar_gym.support.files import PathLike, atomic_path
 
 VERSION = 1
-TOLERANCE = 1e-3  # of an action in [-1, 1]
+ADAPTIVE_VERSION = 2
+TOLERANCE = 1e-3  # of an action in [-1, 1], or of an adaptive agent's rad and m/s
 
 # Old enough for the runtimes on embedded boards.
 _OPSET, _IR_VERSION = 13, 7
@@ -20,15 +27,16 @@ _CHECKED_ROWS = 1000
 def export_onnx(agent: Agent, path: PathLike) -> float:
     """Write a model from `observation` (N, D) to `action` (N, 2), with normalisation included.
 
-    It is written only if onnxruntime gives the agent's actions. Returns the largest difference.
+    An adaptive agent's has the ports of `adaptive_onnx` instead. Either is written only if
+    onnxruntime gives the agent's actions. Returns the largest difference.
     """
-    content = _model(agent).SerializeToString()
-    session = require("onnxruntime", "export").InferenceSession(
-        content, providers=["CPUExecutionProvider"]
-    )
-    observations = _observations(agent)
-    (actions,) = session.run(None, {"observation": observations})
-    difference = float(np.abs(actions - agent.act(observations)).max())
+    if isinstance(agent, AdaptiveAgent):
+        content = _packed(adaptive_graph(agent), agent, ADAPTIVE_VERSION, adaptive_metadata(agent))
+        difference = closed_loop_difference(agent, _session(content))
+    else:
+        content, observations = _packed(_graph(agent), agent, VERSION, {}), _observations(agent)
+        (actions,) = _session(content).run(None, {"observation": observations})
+        difference = float(np.abs(actions - agent.act(observations)).max())
     if not difference <= TOLERANCE:
         raise RayCarError(f"onnxruntime's actions differ from {agent.name}'s by {difference:.2g}.")
     with atomic_path(path) as scratch:
@@ -36,7 +44,14 @@ def export_onnx(agent: Agent, path: PathLike) -> float:
     return difference
 
 
-def _model(agent: Agent) -> Any:
+def _session(content: bytes) -> Any:
+    runtime = require("onnxruntime", "export")
+    options = runtime.SessionOptions()
+    options.intra_op_num_threads = 1
+    return runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
+
+
+def _graph(agent: Agent) -> Any:
     onnx = require("onnx", "export")
     helper = onnx.helper
     nodes: list[Any] = []
@@ -74,19 +89,24 @@ def _model(agent: Agent) -> Any:
     def port(name: str, width: int) -> Any:
         return helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["batch", width])
 
-    graph = helper.make_graph(
+    return helper.make_graph(
         nodes, "agent", [port("observation", size)], [port("action", 2)], constants
     )
+
+
+def _packed(graph: Any, agent: Agent, version: int, metadata: dict[str, str]) -> bytes:
+    onnx = require("onnx", "export")
+    helper = onnx.helper
     model = helper.make_model(
         graph,
         opset_imports=[helper.make_opsetid("", _OPSET)],
         ir_version=_IR_VERSION,
         producer_name="raycar_gym",
-        model_version=VERSION,
+        model_version=version,
     )
-    helper.set_model_props(model, {"needs": json.dumps(agent.needs.model_dump())})
+    helper.set_model_props(model, {"needs": json.dumps(agent.needs.model_dump())} | metadata)
     onnx.checker.check_model(model, full_check=True)
-    return model
+    return model.SerializeToString()
 
 
 def _observations(agent: Agent) -> np.ndarray:
