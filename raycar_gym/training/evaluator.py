@@ -1,6 +1,6 @@
 """Evaluation along the way: how an agent drives without exploration."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -17,6 +17,28 @@ _GRACE, _CRAWL = 8.0, 0.7  # after this many s, a mean speed under this many m/s
 _CAUTION = 4  # the percent of speed that a checkpoint must gain to excuse one percent of crashes
 
 
+class Episodes(NamedTuple):
+    """A value for each car's one episode."""
+
+    progress: np.ndarray  # laps
+    speeds: np.ndarray  # m/s, the mean
+    finished: np.ndarray
+    won: np.ndarray
+    touched: np.ndarray  # another car
+
+
+def scores_of(episodes: Episodes) -> dict[str, float]:
+    """The share of episodes completed, their mean speed (m/s), and a score made of both."""
+    finished = episodes.finished
+    speed = float(episodes.speeds[finished].mean()) if finished.any() else 0.0
+    return {
+        "completed": float(finished.mean()),
+        "speed": speed,
+        "score": speed * float(finished.mean()) ** _CAUTION,
+        "progress": float(episodes.progress.mean()),
+    }
+
+
 class Evaluator:
     """The same laps from a standing start each time, on unseen tracks if they are generated."""
 
@@ -31,25 +53,16 @@ class Evaluator:
             deploy([fleet.replace(randomize={}) for fleet in recipe.fleet], self._envs.unwrapped)
 
     def run(self, agent: Agent) -> dict[str, float]:
-        """The share of episodes completed, their mean speed (m/s), and a score made of both."""
-        progress, speeds, finished = self._drive(agent)
-        speed = float(speeds[finished].mean()) if finished.any() else 0.0
-        return {
-            "completed": float(finished.mean()),
-            "speed": speed,
-            "score": speed * float(finished.mean()) ** _CAUTION,
-            "progress": float(progress.mean()),
-        }
+        return scores_of(self.drive(agent))
 
     def close(self) -> None:
         self._envs.close()
 
-    def _drive(self, agent: Agent) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each car's one episode: its laps of progress, its mean speed, and if it finished."""
+    def drive(self, agent: Agent) -> Episodes:
         count, track_of = self._envs.num_envs, self._track_of
         lengths = np.array([track.length for track in self.tracks])[track_of]
         progress, speeds = np.zeros(count), np.zeros(count)
-        driving, finished = np.ones(count, bool), np.zeros(count, bool)
+        driving, (finished, won, touched) = np.ones(count, bool), np.zeros((3, count), bool)
         actions = np.zeros((count, 2), np.float32)
         if has_memory := isinstance(agent, AdaptiveAgent):
             cars = [settings.car for settings in self._envs.get_attr("settings")]
@@ -63,6 +76,8 @@ class Evaluator:
             progress[driving] = info["progress"][driving]
             speeds[driving] = (progress * lengths)[driving] / info["time"][driving]
             finished |= driving & info["is_success"]
+            won |= driving & info["is_success"] & (info["place"] == 1)
+            touched |= driving & (info["contacts"] > 0)
             stalled = (info["time"] > _GRACE) & (speeds < _CRAWL)
             driving &= ~(crashed | truncated | stalled)
-        return progress, speeds, finished
+        return Episodes(progress, speeds, finished, won, touched)

@@ -15,6 +15,7 @@ from raycar_gym.support.files import PathLike, bundled, read_toml
 from raycar_gym.support.settings import Settings
 from raycar_gym.training.adaptive_settings import AdaptiveSettings
 from raycar_gym.training.fleet import Fleet
+from raycar_gym.training.league import MOST_TABLES, PAST_SELF, Matchup, divide
 from raycar_gym.training.variety import Variety
 
 RECIPE_FILE = "recipe.toml"
@@ -22,7 +23,10 @@ INHERITED = ("algorithm", "hidden", "mirror")  # what fine-tuning cannot change
 
 _BUILT_IN = Path(__file__).with_name("recipes")
 _SET_BY_TRAINING = ("num_envs", "autoreset_mode", "cameras")
-_SET_ONCE = (*INHERITED, "seed", "cars", "start_from", "optimizer", "env_id", "sac", "then")
+_SET_ONCE = (
+    *INHERITED,
+    *("seed", "cars", "start_from", "optimizer", "env_id", "past_selves", "sac", "then"),
+)
 
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Fraction = Annotated[float, Field(gt=0, le=1)]
@@ -111,6 +115,12 @@ class Recipe(Settings):
     adaptive: AdaptiveSettings | None = None
     """Makes an agent with a memory, which works in SI units."""
 
+    league: Annotated[tuple[Matchup, ...], Field(max_length=MOST_TABLES)] = ()
+    """Mixed opponents: each table takes a share of the cars."""
+
+    past_selves: Annotated[int, Field(ge=1, le=64)] = 8
+    """How many of the latest rounds give their actor to the league's opponent `past-self`."""
+
     wrong_turn: WrongTurnSettings | None = None
 
     drive_with: Options = Field(default_factory=dict)
@@ -156,6 +166,13 @@ class Recipe(Settings):
             env = changes["env"] if isinstance(changes.get("env"), Mapping) else {}
             for name in changes.keys() & _SET_ONCE | env.keys() & SEAT_OPTIONS:
                 raise InputError(f"A later stage cannot change {name}.")
+            if "league" in changes and bool(changes["league"]) != bool(self.league):
+                raise InputError(
+                    "A later stage can change a league, but not add or drop one. "
+                    "A [[league]] table with opponents = [] drives alone."
+                )
+        if self.league:
+            self._check_league()
         if self.then:
             self.stages()
         return self
@@ -167,6 +184,26 @@ class Recipe(Settings):
             raise InputError(f"[adaptive] needs a scan, and control_hz = {1 / PERIOD:g}.")
         for name in self.env.keys() & {"history", "observe", "odometry"}:
             raise InputError(f"[adaptive] makes its own inputs: leave out env.{name}.")
+
+    def _check_league(self) -> None:
+        if self.env.get("opponents") or "opponents" in self.evaluation.env:
+            raise InputError("[[league]] names the opponents, so leave out the env's option.")
+        if self.imitation or self.adaptive:
+            raise InputError("[[league]] cannot be used with imitation or [adaptive].")
+        if self.cars < len(self.league):
+            raise InputError(f"{len(self.league)} [[league]] tables need as many cars at least.")
+        self.matchups()
+
+    def matchups(self, past_self: object = PAST_SELF) -> list["Recipe"]:
+        """A whole recipe for each table of the league, with that driver for `past-self`."""
+        values, recipes = self.to_dict() | {"league": (), "then": ()}, []
+        counts = divide(self.cars, self.league), divide(self.evaluation.episodes, self.league)
+        for matchup, cars, episodes in zip(self.league, *counts, strict=True):
+            opponents = [past_self if name == PAST_SELF else name for name in matchup.opponents]
+            env = matchup.env | {"opponents": opponents}
+            changes = {"cars": cars, "env": env, "evaluation": {"episodes": episodes}}
+            recipes.append(Recipe(**_merge(values, changes)))
+        return recipes
 
     def stages(self) -> list["Recipe"]:
         """A whole recipe for each stage."""
@@ -230,6 +267,12 @@ def _anchor_paths(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _anchor_paths(item, folder, name) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_anchor_paths(item, folder, key) for item in value]
+    if key == "opponents" and isinstance(value, str):
+        file, _, name = value.rpartition(":")
+        if file.endswith(".py"):
+            return f"{_anchor_paths(file, folder, key)}:{name}"
+        if value == PAST_SELF:
+            return value
     if key in ("track", "start_from", "opponents") and isinstance(value, str | Path):
         path = folder / Path(value).expanduser()
         is_file = path.is_file() if key == "track" else path.exists()

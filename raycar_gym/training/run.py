@@ -2,9 +2,9 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_needs import Needs
@@ -14,8 +14,11 @@ from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.errors import InputError, require
 from raycar_gym.support.files import PathLike
 from raycar_gym.training.evaluator import Evaluator
+from raycar_gym.training.league_evaluator import LeagueEvaluator
 from raycar_gym.training.learning_curve import plot_curve
+from raycar_gym.training.past_selves import PastSelves
 from raycar_gym.training.recipe import Options, Recipe, load_recipe
+from raycar_gym.training.rival_inputs import with_critic_for
 from raycar_gym.training.run_folder import Checkpoint, Round, RunFolder, best_round, stage_of
 from raycar_gym.training.track_sets import require_laps
 
@@ -63,7 +66,7 @@ class Run:
 
         The first round of a new run takes no steps: it shows where learning starts from.
         """
-        stopwatch = _Stopwatch(self.history)
+        stopwatch, selves = _Stopwatch(self.history), PastSelves(self.recipe, self._state)
         for stage, recipe in enumerate(self._stages):
             if self.steps < self._first_step(stage) + recipe.steps:
                 require_laps(recipe)
@@ -73,9 +76,12 @@ class Run:
             if self.steps >= last_step:
                 continue
             with ExitStack() as stack:
-                learner = self._open_learner(stack, recipe, first_step)
+                learner = self._open_learner(stack, recipe, first_step, selves)
                 needs = learner.train_env.needs()
-                evaluator = stack.enter_context(closing(Evaluator(recipe, needs.env_options)))
+                evaluator = (LeagueEvaluator if recipe.league else Evaluator)(
+                    recipe, needs.env_options
+                )
+                stack.callback(evaluator.close)
                 needs = _driving_with(recipe.drive_with, needs, learner.train_env.seats)
                 while self.steps < last_step:
                     steps = min(recipe.evaluation.every, last_step - self.steps)
@@ -86,7 +92,8 @@ class Run:
                     scores = evaluator.run(agent)
                     place = {"stage": stage, "steps": learner.steps} | stopwatch.read()
                     self.history.append(place | scores | figures)
-                    self._state = learner.state()
+                    selves.add(learner.network())
+                    self._state = learner.state() | selves.state()
                     self.folder.save(Checkpoint(self.recipe, self.history, self._state), agent)
                     self._log(evaluation=scores, training=figures)
                     plot_curve(self.history, self.folder.curve)
@@ -99,7 +106,9 @@ class Run:
         planned = self._first_step(stage - 1) + self._stages[stage - 1].steps
         return max([planned, *(int(row["steps"]) for row in self.history if stage_of(row) < stage)])
 
-    def _open_learner(self, stack: ExitStack, recipe: Recipe, first_step: int) -> "Learner":
+    def _open_learner(
+        self, stack: ExitStack, recipe: Recipe, first_step: int, selves: PastSelves
+    ) -> "Learner":
         for module in ("stable_baselines3", "tensorboard", "tomli_w"):
             require(module, "train")
         import torch
@@ -107,19 +116,21 @@ class Run:
         from raycar_gym.training.adaptive_env import AdaptiveEnv
         from raycar_gym.training.growth import as_adaptive
         from raycar_gym.training.imitation import Imitator
+        from raycar_gym.training.league_env import LeagueEnv
         from raycar_gym.training.learners import LEARNERS
         from raycar_gym.training.training_env import TrainingEnv
 
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(recipe.threads)
         env_class = AdaptiveEnv if recipe.adaptive else TrainingEnv
-        train_env = stack.enter_context(closing(env_class(recipe)))
+        train_env: Any = LeagueEnv(recipe, selves) if recipe.league else env_class(recipe)
+        stack.callback(train_env.close)
         kind = Imitator if recipe.imitation else LEARNERS[recipe.algorithm]
         learner = kind(recipe, train_env, first_step)
         if self._state:
             learner.set_state(self._state)
         elif recipe.start_from:
-            parent = load_agent(recipe.start_from)
+            parent = with_critic_for(load_agent(recipe.start_from), bool(recipe.league))
             is_to_grow = recipe.adaptive and parent.design != "adaptive"
             learner.inherit(as_adaptive(parent, learner) if is_to_grow else parent)
         return learner

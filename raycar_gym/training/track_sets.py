@@ -35,6 +35,10 @@ def evaluation_tracks(recipe: Recipe) -> list[Track]:
 
 def require_laps(recipe: Recipe) -> None:
     """Refuse a map with no lap where one is needed. Generated tracks always have one."""
+    if recipe.league:
+        for matchup in recipe.matchups():
+            require_laps(matchup)
+        return
     trained_on = _track_option(recipe)
     uses = {"Training is scored by laps": recipe.evaluation.env.get("track", trained_on)}
     if recipe.imitation:

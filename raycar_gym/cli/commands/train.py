@@ -102,4 +102,6 @@ def _describe(figures: "Round") -> str:
     driving = f"{figures['completed']:.1%} of laps completed, at {figures['speed']:.2f} m/s"
     if not figures["completed"]:
         driving = f"no lap completed, {figures['progress']:z.0%} of the way round on average"
+    elif "won" in figures:
+        driving += f", {figures['won']:.1%} won and {figures['contact']:.1%} with contact"
     return f"{figures['steps']:,.0f} steps ({minutes}:{seconds:02}): {driving}."
