@@ -10,6 +10,7 @@ from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings, Span
 from raycar_gym.world import loop
 from raycar_gym.world.centerline_fit import SPACING
+from raycar_gym.world.generation import arenas
 from raycar_gym.world.generation.buildings import DEAD_ENDS, building_track, check_dead_ends
 from raycar_gym.world.generation.clutter import cluttered
 from raycar_gym.world.generation.generator import generate_track
@@ -24,7 +25,7 @@ class Variety(Settings):
     """One of a recipe's `[[variety]]` tables."""
 
     count: int = Field(ge=1, le=10_000)
-    style: Literal["circuit", "hall", "building"] | None = None
+    style: Literal["circuit", "hall", "building", "arena"] | None = None
     length: float | None = Field(None, ge=20, le=500)  # m, before scaling
     scale: Span = (1.0, 1.0)  # of the whole track, its width too
     dead_ends: Span = DEAD_ENDS  # m that a building's corridors may run on past a corner
@@ -39,6 +40,14 @@ class Variety(Settings):
             )
         if self.style == "building" and self.scale != (1, 1):
             raise InputError("A building draws the widths of its own corridors, and has no scale.")
+        if self.style == "arena":
+            arenas.check_options(
+                self.length,
+                None,
+                scale=self.scale != (1, 1),
+                pillars=self.pillars,
+                roughness=self.roughness,
+            )
         check_dead_ends(self.style, self.dead_ends)
         return self
 
@@ -52,6 +61,8 @@ class Variety(Settings):
         return arrays_of(cluttered(rng, track, self.pillars, self.roughness))
 
     def _bare_track(self, seed: int, rng: np.random.Generator) -> Track:
+        if self.style == "arena":
+            return arenas.arena_track(rng, self.length)
         if self.style == "building":
             return building_track(rng, self.length, self.dead_ends)
         plain = generate_track(seed, style=self.style, length=self.length)

@@ -43,8 +43,9 @@ def load_track(spec: TrackSpec, centerline: PathLike | None = None, **options: A
     """Read, generate or look up a track.
 
     Args:
-        spec: A bundled name, "KIND:SEED" for the kinds random, hilly, rough-hall and building,
-            or the path of a map's YAML, its folder, a bare image, or a centreline CSV with widths.
+        spec: A bundled name, "KIND:SEED" for the kinds random, hilly, rough-hall, building and
+            arena, or the path of a map's YAML, its folder, a bare image, or a centreline CSV with
+            widths.
         centerline: The CSV of a map's lap, or "find". By default one is looked for beside the
             map, and failing that the lap is found on the map itself.
         options: The other fields of `TrackOptions`, such as `start` and `direction`.

@@ -135,7 +135,7 @@ def generate(
     folder: Folder = None,
     name: Name = None,
     overwrite: Overwrite = False,
-    style: Annotated[str | None, typer.Option(help="circuit, hall or building.")] = None,
+    style: Annotated[str | None, typer.Option(help="circuit, hall, building or arena.")] = None,
     length: Annotated[float | None, typer.Option(help="Metres in a lap, roughly.")] = None,
     width: Annotated[float | None, typer.Option(help="Typical metres between the walls.")] = None,
     hilly: Annotated[

@@ -1,1 +1,1 @@
-"""Tracks drawn from a seed: circuits, halls, buildings and hills."""
+"""Tracks drawn from a seed: circuits, halls, buildings, arenas and hills."""

@@ -1,4 +1,4 @@
-"""Tracks from a seed: race circuits, and the halls and buildings that SLAM maps show."""
+"""Tracks from a seed: race circuits, and the halls, buildings and arenas that SLAM maps show."""
 
 from functools import partial
 from typing import Any, Literal, Self
@@ -11,7 +11,7 @@ from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings, Span
 from raycar_gym.world import loop
 from raycar_gym.world.centerline_fit import SPACING
-from raycar_gym.world.generation import buildings
+from raycar_gym.world.generation import arenas, buildings
 from raycar_gym.world.generation.circuit_plan import Limits, grow_plan, round_corners
 from raycar_gym.world.generation.clutter import cluttered
 from raycar_gym.world.generation.hills import draw_profile
@@ -23,6 +23,7 @@ KINDS: dict[str, dict[str, Any]] = {
     "hilly": {"hilly": True},
     "rough-hall": {"style": "hall", "pillars": 0.6, "roughness": 0.15},
     "building": {"style": "building"},
+    "arena": {"style": "arena"},
 }
 """The options of `generate_track` that each name of the `track` option stands for."""
 
@@ -38,7 +39,7 @@ class GeneratorSettings(Settings):
     """What to generate. Whatever is left out is drawn from the seed."""
 
     seed: int = Field(ge=0)
-    style: Literal["circuit", "hall", "building"] | None = None
+    style: Literal["circuit", "hall", "building", "arena"] | None = None
     length: float | None = Field(default=None, ge=20, le=2000)  # m, roughly
     width: float | None = Field(default=None, ge=0.8, le=5)  # m, the middle of its range
     hilly: bool = False
@@ -49,6 +50,14 @@ class GeneratorSettings(Settings):
     @model_validator(mode="after")
     def _can_be_drawn(self) -> Self:
         buildings.check_dead_ends(self.style, self.dead_ends)
+        if self.style == "arena":
+            arenas.check_options(
+                self.length,
+                self.width,
+                hilly=self.hilly,
+                pillars=self.pillars,
+                roughness=self.roughness,
+            )
         is_building = self.style == "building"
         if is_building and self.hilly:
             raise InputError("A building's floor is flat, so it cannot be hilly.")
@@ -66,7 +75,9 @@ class GeneratorSettings(Settings):
         """The nearest of the KINDS."""
         if self.style == "hall" and (self.pillars or self.roughness):
             return "rough-hall"
-        return "building" if self.style == "building" else "hilly" if self.hilly else "random"
+        if self.style in ("building", "arena"):
+            return self.style
+        return "hilly" if self.hilly else "random"
 
 
 def generate_track(seed: int, **options: Any) -> Track:
@@ -74,9 +85,9 @@ def generate_track(seed: int, **options: Any) -> Track:
 
     Args:
         seed: A whole number, 0 or more.
-        **options: `style` ("circuit", "hall" or "building"), `length` and `width` in metres,
-            `hilly`, `pillars` tried per metre, the `roughness` of the walls in metres, and for a
-            building the (low, high) metres of its `dead_ends`.
+        **options: `style` ("circuit", "hall", "building" or "arena"), `length` and `width` in
+            metres, `hilly`, `pillars` tried per metre, the `roughness` of the walls in metres, and
+            for a building the (low, high) metres of its `dead_ends`.
     """
     settings = GeneratorSettings(seed=seed, **options)
     name = f"{settings.kind}:{seed}"
@@ -85,6 +96,8 @@ def generate_track(seed: int, **options: Any) -> Track:
 
 def _draw(settings: GeneratorSettings) -> Arrays:
     rng, road = np.random.default_rng(settings.seed), {}
+    if settings.style == "arena":
+        return arrays_of(arenas.arena_track(rng, settings.length, settings.width))
     if settings.style == "building":
         bare = buildings.building_track(rng, settings.length, settings.dead_ends, settings.width)
     else:
