@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.jit import inline
 from raycar_gym.support.simd import WIDTH, load, multiply_add, store
 
 TILE_ROWS, TILE_COLUMNS = 4, 2 * WIDTH  # of the outputs that are summed together
@@ -26,7 +26,7 @@ def padded_zeros(parts: int, rows: int, columns: int) -> np.ndarray:
     return memory[first : first + math.prod(shape)].reshape(shape)
 
 
-@kernel
+@inline
 def apply_layer(
     inputs: np.ndarray,
     table: np.ndarray,

@@ -1,15 +1,17 @@
 """An agent's arithmetic, compiled. A row's result does not depend on the rows beside it."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from raycar_gym.drivers.trained.agent_network import Network, Normalisation
+from raycar_gym.drivers.trained.dense_layer import apply_layer, padded_zeros
+from raycar_gym.drivers.trained.parity import Basis, fold_vector
+from raycar_gym.drivers.trained.symmetry import find_bases
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.simd import WIDTH, load, multiply_add, store
 from raycar_gym.support.threads import split
 
-_PANEL = 2 * WIDTH  # outputs that are summed together, for each of four rows
 _ROWS = 32  # that pass through all the layers together, and so stay in the cache
 _ROWS_PER_THREAD = 64
 _ROOT_HALF_BITS = np.float32(0.5**0.5).view(np.int32)
@@ -19,55 +21,87 @@ _LOG_TWO = np.float32(np.log(2))
 
 class _Layers(NamedTuple):
     normalisation: Normalisation
-    shapes: np.ndarray  # (layers, 2) inputs, and panels of outputs
-    weights: np.ndarray  # for each panel in turn, its biases and then a row for each input
+    runs: np.ndarray  # of the inputs' basis
+    shapes: np.ndarray  # (layers, 2) inputs and outputs for each part
+    tables: np.ndarray  # (layers, parts, ...) as `apply_layer` reads them
 
 
 class CompiledNetwork:
-    """Gives the actions of a `Network`, to within rounding, on up to `threads` threads."""
+    """Gives the actions of a `Network`, to within rounding, on up to `threads` threads.
+
+    A network with a mirror symmetry is folded into blocks, which halves the arithmetic.
+    """
 
     def __init__(self, network: Network, threads: int) -> None:
         self._network, self._threads = network, threads
-        shapes, panels = [], []
-        for weight, bias in network.layers:
-            table = np.pad(np.vstack([bias, weight]), ((0, 0), (0, -len(bias) % _PANEL)))
-            panels += np.hsplit(table, count := table.shape[1] // _PANEL)
-            shapes.append((len(weight), count))
-        weights = np.concatenate([panel.ravel() for panel in panels], dtype=np.float32)
-        self._layers = _Layers(network.normalisation, np.array(shapes), weights)
-        self._widest = max(max(inputs, count * _PANEL) for inputs, count in shapes)
+        bases = find_bases(network.layers)
+        shapes = np.array(list(pairwise(basis.size for basis in bases)))
+        (rows, columns), self._parts = shapes.max(axis=0), bases[0].parts
+        tables = padded_zeros(len(shapes) * self._parts, rows + 1, columns)
+        tables = tables.reshape(len(shapes), self._parts, *tables.shape[1:])
+        for depth, (weight, bias) in enumerate(network.layers):
+            before, after = bases[depth : depth + 2]
+            for part, table in enumerate(tables[depth, ..., : after.size]):
+                table[: before.size] = before.project(after.project(weight.T, part).T, part)
+                table[before.size] = after.project(bias, part)
+        self._layers = _Layers(network.normalisation, bases[0].runs, shapes, tables)
+        self._unfolding = _unfolding(bases[-1])
+        self._spare: list[tuple[np.ndarray, np.ndarray]] = []
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         observations = np.ascontiguousarray(observations, np.float32)
         actions = np.empty((len(observations), 2), np.float32)
 
         def work(start: int, stop: int) -> None:
-            scratch = np.zeros((2, _ROWS, self._widest), np.float32)
-            _forward(self._layers, observations[start:stop], scratch, actions[start:stop])
+            scratch = self._take_scratch()
+            share = observations[start:stop], actions[start:stop]
+            _forward(self._layers, self._unfolding, *scratch, *share)
+            self._spare.append(scratch)
 
         split(work, len(actions), min(self._threads, len(actions) // _ROWS_PER_THREAD))
         return self._network.bound(actions)
 
+    def _take_scratch(self) -> tuple[np.ndarray, np.ndarray]:
+        """Room for one row of inputs, and for some rows of the inputs' and two layers' parts."""
+        try:
+            return self._spare.pop()
+        except IndexError:
+            values = padded_zeros(3 * self._parts, _ROWS, self._layers.shapes.max())
+            row = np.zeros_like(self._network.normalisation.scale, np.float32)
+            return row, values.reshape(3, self._parts, *values.shape[1:])
+
+
+def _unfolding(basis: Basis) -> np.ndarray:
+    """(parts, size, 2): what each coordinate of the outputs adds to each action."""
+    return np.array([basis.project(np.eye(2), part) for part in range(basis.parts)], np.float32)
+
 
 @kernel
-def _forward(layers: _Layers, inputs: np.ndarray, scratch: np.ndarray, out: np.ndarray) -> None:
-    depth = len(layers.shapes)
+def _forward(
+    layers: _Layers,
+    unfolding: np.ndarray,
+    normalised: np.ndarray,
+    values: np.ndarray,
+    inputs: np.ndarray,
+    out: np.ndarray,
+) -> None:
     for first in range(0, len(inputs), _ROWS):
-        rows, at = min(_ROWS, len(inputs) - first), 0
+        rows, before = min(_ROWS, len(inputs) - first), values[2]
         for row in range(rows):
-            _normalise(layers.normalisation, inputs[first + row], scratch[0, row])
-        for layer in range(depth):
-            before, after = scratch[layer % 2], scratch[1 - layer % 2]
-            size, panels = layers.shapes[layer]
-            floor = np.float32(0 if layer < depth - 1 else -np.inf)  # ReLU, but for the last
-            for panel in range(panels):
-                weights = layers.weights[at : at + (size + 1) * _PANEL]
-                for row in range(0, rows, 4):
-                    _multiply(before[row : row + 4], weights, floor, after[row : row + 4], panel)
-                at += len(weights)
+            _normalise(layers.normalisation, inputs[first + row], normalised)
+            fold_vector(layers.runs, normalised, before, row)
+        for layer in range(len(layers.shapes)):
+            after, is_hidden = values[layer % 2], layer < len(layers.shapes) - 1
+            shape = layers.shapes[layer, 0], layers.shapes[layer, 1]
+            apply_layer(before, layers.tables[layer], after, (0, rows), shape, is_hidden)
+            before = after
         for row in range(rows):
-            for k in range(2):
-                out[first + row, k] = scratch[depth % 2, row, k]
+            for action in range(2):
+                total = np.float32(0)
+                for part in range(len(unfolding)):
+                    for k in range(unfolding.shape[1]):
+                        total += before[part, row, k] * unfolding[part, k, action]
+                out[first + row, action] = total
 
 
 @inline
@@ -93,22 +127,3 @@ def _log(x: Any) -> np.float32:
         series = series * ratio * ratio + coefficient
     log = np.float32(np.int32(exponent)) * _LOG_TWO + ratio * series
     return log if np.float32(0) < x < np.float32(np.inf) else np.float32(np.nan)
-
-
-@inline
-def _multiply(
-    rows: np.ndarray, weights: np.ndarray, floor: np.float32, out: np.ndarray, panel: int
-) -> None:
-    """One panel of outputs for four rows. Its eight sums fill the processor's pipelines."""
-    a0 = b0 = c0 = d0 = load(weights, 0)
-    a1 = b1 = c1 = d1 = load(weights, WIDTH)
-    for k in range(len(weights) // _PANEL - 1):
-        low, high = load(weights, (k + 1) * _PANEL), load(weights, (k + 1) * _PANEL + WIDTH)
-        a, b, c, d = rows[0, k], rows[1, k], rows[2, k], rows[3, k]
-        a0, a1 = multiply_add(a, low, a0), multiply_add(a, high, a1)
-        b0, b1 = multiply_add(b, low, b0), multiply_add(b, high, b1)
-        c0, c1 = multiply_add(c, low, c0), multiply_add(c, high, c1)
-        d0, d1 = multiply_add(d, low, d0), multiply_add(d, high, d1)
-    for row, (low, high) in enumerate(((a0, a1), (b0, b1), (c0, c1), (d0, d1))):
-        store(out[row], panel * _PANEL, max(floor, low))
-        store(out[row], panel * _PANEL + WIDTH, max(floor, high))

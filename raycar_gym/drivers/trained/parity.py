@@ -53,6 +53,14 @@ class Basis(NamedTuple):
             sizes[part] = len(terms)
         return cls(np.array(runs, _RUN), 2, max(sizes))
 
+    def project(self, rows: np.ndarray, part: int) -> np.ndarray:
+        """One part of each column of `rows`, with no kernel to compile."""
+        out = np.zeros((self.size, *rows.shape[1:]))
+        for _, slot, length, first, last, rising, falling in self.runs[self.runs["part"] == part]:
+            ones, others = rows[first : first + length], rows[last::-1][:length]
+            out[slot : slot + length] = np.float64(rising) * ones + np.float64(falling) * others
+        return out
+
 
 def _run_key(numbered: tuple[int, tuple[int, int, float]]) -> tuple:
     """Is the same for neighbours that are each alone, or that belong to one reversal."""
