@@ -16,6 +16,7 @@ from .support.errors import InputError as InputError
 from .support.errors import Notice as Notice
 from .support.errors import RayCarError as RayCarError
 from .support.errors import UnavailableError as UnavailableError
+from .world.formats.occupancy_grid import grid_from_ros as grid_from_ros
 from .world.formats.track_writer import save_track as save_track
 from .world.generation.generator import generate_track as generate_track
 from .world.grid import Grid as Grid
