@@ -161,6 +161,9 @@ class Traced(NDArrayOperatorsMixin):
         sample = np.ones(self.shape).sum(axis, keepdims=keepdims)
         return self.trace.apply("ReduceSum", inputs, sample, keepdims=int(keepdims))
 
+    def max(self) -> Any:
+        return self.trace.apply("ReduceMax", [self], self.sample.max(), keepdims=0)
+
     def cumsum(self, axis: int) -> Any:
         return self.trace.apply("CumSum", [self, self.trace.constant(axis, np.int64)], self.sample)
 

@@ -13,7 +13,8 @@ import numpy as np
 
 AHEAD = math.pi / 4  # rad to either side
 NEAREST = 0.02  # m: a shorter range is an error code
-_USUAL_REACH = 30.0  # m: simulators report no return as this, with their noise on top
+_USUAL_REACH = 30.0  # m: simulators report no return as this
+_NOISE = 0.002  # the share by which that may be off
 _LAST_COUNTS = (65.5, 65.54)  # m: where 16 bits of millimetres end
 _SHORT_GAP = 0.5  # m across: an opening that no car could drive through
 _DEPTH_STEP = 1.5  # the ratio of two ranges past which they lie on different surfaces
@@ -41,6 +42,8 @@ def fill_no_returns(ranges: np.ndarray, bearings: np.ndarray, max_range: float) 
     """(B,) metres at rising `bearings`, with a finite guess for each beam that has no range."""
     is_return, is_open = _kinds(ranges, max_range)
     is_known = is_return | (ranges == -np.inf)
+    is_in_reach = (ranges >= NEAREST) & (ranges < (1 + _NOISE) * max(max_range, _USUAL_REACH))
+    reach = np.where(is_in_reach, ranges, NEAREST).max()
     ranges = np.where(is_return, ranges, NEAREST)
 
     # The known beams to either side of each. A gap at the rim of the field has only one.
@@ -57,8 +60,9 @@ def fill_no_returns(ranges: np.ndarray, bearings: np.ndarray, max_range: float) 
     share = (bearings - bearings[right]) / np.maximum(bearings[left] - bearings[right], 1e-9)
     wall = along_wall(ranges[right], ranges[left], share.clip(0, 1))
     bridged = np.where(is_depth_step(nearer, further), nearer, wall)
-    # A long run of errors may be open space, but is trusted no further than its sides show.
-    distant = np.where(is_open, np.maximum(further, max_range), further)
+    # Open space is trusted as far as this scan reaches. Were it `max_range`, a driver with a short
+    # lidar would race at walls that it cannot see. A long run of errors gets what its sides show.
+    distant = np.where(is_open, reach, further)
     return np.where(is_known, ranges, np.where(is_short, bridged, distant))
 
 
@@ -74,5 +78,5 @@ def is_depth_step(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 def _kinds(ranges: np.ndarray, max_range: float) -> tuple[np.ndarray, np.ndarray]:
     """Which beams met something, and which met nothing. The rest are errors, or too close."""
     is_last_count = (ranges > _LAST_COUNTS[0]) & (ranges < _LAST_COUNTS[1])
-    is_open = (ranges >= 0.998 * max(max_range, _USUAL_REACH)) | is_last_count
+    is_open = (ranges >= (1 - _NOISE) * max(max_range, _USUAL_REACH)) | is_last_count
     return (ranges >= NEAREST) & ~is_open, is_open
