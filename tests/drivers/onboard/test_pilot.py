@@ -194,7 +194,9 @@ def test_it_stops_when_the_lidar_fails_and_then_finishes_the_lap():
     def failing(ranges, angles):
         return np.where(25 <= next(calls) < 75, np.nan, ranges), angles
 
-    infos = [info for _, info in steps_with(Pilot("ppo-lidar", max_speed=3), failing, time_limit=60)]
+    infos = [
+        info for _, info in steps_with(Pilot("ppo-lidar", max_speed=3), failing, time_limit=60)
+    ]
     assert infos[24]["speed"] > 2.5 and abs(infos[74]["speed"]) < 0.05
     assert infos[-1]["finished"] and max(info["speed"] for info in infos) < 3.05
 
