@@ -28,14 +28,10 @@ class Perceptron:
     def __init__(self, layers: Sequence[torch.nn.Linear], capacity: int, threads: int = 1) -> None:
         self._sources, self._threads, self._count = layers, threads, 0
         self._layers = [_Layer(layer, capacity, threads) for layer in layers]
-        self._first, last = self._layers[0].folding.inputs, self._layers[-1].folding.outputs
+        self._first, self._last = self._layers[0].folding.inputs, self._layers[-1].folding.outputs
         self._inputs = padded_zeros(self._first.parts, capacity, self._first.size)
         self._width = layers[0].weight.shape[1]
-        # There are few outputs, so they are unfolded by a plain product.
-        identity = np.eye(len(layers[-1].weight), dtype=np.float32)
-        self._last, vectors = last, padded_zeros(last.parts, len(identity), last.size)
-        _fold_rows(last.runs, identity, np.arange(len(identity)), vectors, 0, len(identity))
-        self._output_basis = vectors[:, : len(identity), : last.size]
+        self._output_vectors = self._last.vectors(len(layers[-1].weight))
         self.read_weights()
 
     def read_weights(self, layers: Sequence[torch.nn.Linear] | None = None) -> None:
@@ -52,12 +48,14 @@ class Perceptron:
         self._count = len(rows)
         split(partial(self._forward, inputs, rows), self._threads, self._threads)
         parts = self._layers[-1].values[:, : self._count, : self._last.size]
-        return np.einsum("prk,pok->ro", np.ascontiguousarray(parts), self._output_basis)
+        return np.einsum(
+            "prk,pko->or", np.ascontiguousarray(parts), self._output_vectors, order="C"
+        ).T
 
     def backward(self, slopes: np.ndarray) -> None:
         """Add to each parameter's `grad`, given the loss's slope for each of the last outputs."""
         deltas = self._layers[-1].deltas[:, : self._count, : self._last.size]
-        deltas[:] = np.einsum("ro,pok->prk", slopes, self._output_basis)
+        deltas[:] = np.einsum("ro,pko->pkr", slopes, self._output_vectors, order="C").swapaxes(1, 2)
         split(self._backward, self._threads, self._threads)
         for layer, source in zip(self._layers, self._sources, strict=True):
             layer.add_gradients(source)

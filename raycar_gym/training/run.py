@@ -1,5 +1,6 @@
 """A training run: rounds of learning, each followed by an evaluation and a checkpoint."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -109,8 +110,7 @@ class Run:
     def _open_learner(
         self, stack: ExitStack, recipe: Recipe, first_step: int, selves: PastSelves
     ) -> "Learner":
-        for module in ("stable_baselines3", "tensorboard", "tomli_w"):
-            require(module, "train")
+        _require_libraries()
         import torch
 
         from raycar_gym.training.adaptive_env import AdaptiveEnv
@@ -142,6 +142,21 @@ class Run:
             for group, figures in groups.items():
                 for name, value in figures.items():
                     writer.add_scalar(f"{group}/{name}", value, self.steps)
+
+
+def _require_libraries() -> None:
+    """They make very many objects that never die, among which Python need not look for garbage."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        for module in ("stable_baselines3", "tensorboard", "tomli_w"):
+            require(module, "train")
+    finally:
+        if not gc.get_freeze_count():  # This moves them to the oldest generation, unexamined.
+            gc.freeze()
+            gc.unfreeze()
+        if was_collecting:
+            gc.enable()
 
 
 def _driving_with(options: Options, needs: Needs, seats: Seats) -> Needs:

@@ -10,6 +10,7 @@ import raycar_gym
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.agent_network import Normalisation
+from raycar_gym.drivers.trained.network_kernel import normalise
 from raycar_gym.race.race import Race
 from raycar_gym.support.threads import usable_cores
 from raycar_gym.training import mirror
@@ -57,7 +58,8 @@ class TrainingEnv(VecEnvWrapper):
         for car in np.flatnonzero(dones):
             info = infos[car]
             info["terminal_observation"] = self.normalisation(info["terminal_observation"])
-        return self.normalisation(observations), rewards * self._reward_scale, dones, infos
+        inputs = normalise(self.normalisation, observations)
+        return inputs, rewards * self._reward_scale, dones, infos
 
     def _outcome(self) -> Any:
         """The step as the env gives it, but for wrong turns. It is added to the tally."""

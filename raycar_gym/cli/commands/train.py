@@ -1,5 +1,7 @@
 """`raycar train`."""
 
+import atexit
+import gc
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -69,6 +71,7 @@ def train(
                 "new run from its agent with --start-from."
             )
 
+    atexit.register(gc.freeze)  # or Python searches PyTorch's objects for garbage as it exits
     quoted = shlex.quote(str(folder))
     try:
         if run.steps < run.total_steps:

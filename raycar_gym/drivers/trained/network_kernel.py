@@ -7,7 +7,7 @@ import numpy as np
 
 from raycar_gym.drivers.trained.agent_network import Network, Normalisation
 from raycar_gym.drivers.trained.dense_layer import apply_layer, padded_zeros
-from raycar_gym.drivers.trained.parity import Basis, fold_vector
+from raycar_gym.drivers.trained.parity import fold_vector
 from raycar_gym.drivers.trained.symmetry import find_bases
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.threads import split
@@ -45,7 +45,7 @@ class CompiledNetwork:
                 table[: before.size] = before.project(after.project(weight.T, part).T, part)
                 table[before.size] = after.project(bias, part)
         self._layers = _Layers(network.normalisation, bases[0].runs, shapes, tables)
-        self._unfolding = _unfolding(bases[-1])
+        self._unfolding = bases[-1].vectors(2)
         self._spare: list[tuple[np.ndarray, np.ndarray]] = []
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
@@ -71,9 +71,14 @@ class CompiledNetwork:
             return row, values.reshape(3, self._parts, *values.shape[1:])
 
 
-def _unfolding(basis: Basis) -> np.ndarray:
-    """(parts, size, 2): what each coordinate of the outputs adds to each action."""
-    return np.array([basis.project(np.eye(2), part) for part in range(basis.parts)], np.float32)
+def normalise(normalisation: Normalisation, observations: np.ndarray) -> np.ndarray:
+    """`normalisation(observations)` for (N, D) rows, to within rounding and in less time."""
+    observations = np.ascontiguousarray(observations, np.float32)
+    if observations.shape[1:] != normalisation.scale.shape:
+        raise ValueError(f"Rows of {len(normalisation.scale)} are needed: {observations.shape}.")
+    inputs = np.empty_like(observations)
+    _normalise_rows(normalisation, observations, inputs)
+    return inputs
 
 
 @kernel
@@ -102,6 +107,12 @@ def _forward(
                     for k in range(unfolding.shape[1]):
                         total += before[part, row, k] * unfolding[part, k, action]
                 out[first + row, action] = total
+
+
+@kernel
+def _normalise_rows(normalisation: Normalisation, rows: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(rows)):
+        _normalise(normalisation, rows[row], out[row])
 
 
 @inline

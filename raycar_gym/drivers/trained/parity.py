@@ -61,6 +61,11 @@ class Basis(NamedTuple):
             out[slot : slot + length] = np.float64(rising) * ones + np.float64(falling) * others
         return out
 
+    def vectors(self, length: int) -> np.ndarray:
+        """(parts, size, length): what each coordinate adds to a vector of this length."""
+        parts = [self.project(np.eye(length), part) for part in range(self.parts)]
+        return np.array(parts, np.float32)
+
 
 def _run_key(numbered: tuple[int, tuple[int, int, float]]) -> tuple:
     """Is the same for neighbours that are each alone, or that belong to one reversal."""

@@ -5,7 +5,7 @@ import pytest
 
 from raycar_gym.drivers.trained.agent_network import Layer, Network, Normalisation
 from raycar_gym.drivers.trained.loading import load_agent
-from raycar_gym.drivers.trained.network_kernel import CompiledNetwork
+from raycar_gym.drivers.trained.network_kernel import CompiledNetwork, normalise
 from raycar_gym.drivers.trained.symmetry import find_bases
 
 
@@ -66,3 +66,11 @@ def test_repeated_inputs_and_a_single_layer_need_no_mirror():
     (weight, bias), last = symmetric_layers(generator, 9, [8])
     check_against_numpy(generator, [Layer(np.vstack([weight, weight]), bias), last])
     check_against_numpy(generator, [last])
+
+
+def test_the_compiled_normalisation_agrees_with_numpy():
+    normalisation = load_agent("ppo-lidar").network.normalisation
+    rows = np.random.default_rng(0).uniform(size=(9, 114)) ** 4
+    np.testing.assert_allclose(normalise(normalisation, rows), normalisation(rows), atol=1e-6)
+    with pytest.raises(ValueError, match="114"):
+        normalise(normalisation, rows[:, :100])
