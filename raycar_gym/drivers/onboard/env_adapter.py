@@ -27,6 +27,8 @@ class EnvAdapter:
         self._servo = _Servo(car, seats.control_period)
         is_dict = seats.settings.observation == "dict"
         self._boxes = seats.si_parts.spaces() if is_dict else None
+        self._actions = np.zeros((1 + seats.settings.history.actions, 2))  # the newest first
+        self._scans: deque[np.ndarray] = deque(maxlen=1 + seats.settings.history.scans)
         self.reset()
 
     def reset(self) -> None:
@@ -60,9 +62,8 @@ class EnvAdapter:
 
     def _forget(self) -> None:
         self._driver.reset(np.ones(1, bool))
-        history = self._seats.settings.history
-        self._scans: deque[np.ndarray] = deque(maxlen=1 + history.scans)
-        self._actions = np.zeros((1 + history.actions, 2))
+        self._scans.clear()
+        self._actions[:] = 0
 
     def _observation(self, scan: np.ndarray, speed: float, yaw_rate: float) -> Any:
         own, layout, scans = self._seats.car, self._seats.layout, self._scans
@@ -74,8 +75,10 @@ class EnvAdapter:
             "yaw_rate": yaw_rate / SPIN_SCALE,
             "steering": self._servo.angle / own.max_steer,
         }
-        parts = [*scans, [motion[name] for name in layout.motion_names], self._actions.ravel()]
-        row = np.concatenate(parts).clip(-1, 1).astype(np.float32)
+        readings = np.array([motion[name] for name in layout.motion_names])
+        row = (
+            np.concatenate([*scans, readings, self._actions.ravel()]).clip(-1, 1).astype(np.float32)
+        )
         if self._boxes is None:
             return row[None]
         return {

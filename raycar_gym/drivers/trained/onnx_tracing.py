@@ -115,7 +115,7 @@ class Traced(NDArrayOperatorsMixin):
         is_written[key] = True
         if not is_written.all():
             raise TypeError("A graph can only write to the whole of an array.")
-        self.name = np.where(is_written, values, self).name  # type: ignore[attr-defined]
+        self.name = _where(self.trace, is_written, values, self).name
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, out: Any = None) -> Any:
         if method == "accumulate" and ufunc in (np.maximum, np.minimum):
@@ -152,7 +152,7 @@ class Traced(NDArrayOperatorsMixin):
         sizes = self.trace.constant(sample.shape, np.int64)
         return self.trace.apply("Reshape", [self, sizes], sample)
 
-    def clip(self, low: Any, high: Any) -> Any:
+    def clip(self: Any, low: Any, high: Any) -> Any:
         return np.minimum(np.maximum(self, low), high)
 
     def sum(self, axis: int | None = None, keepdims: bool = False) -> Any:
