@@ -7,6 +7,8 @@ import numpy as np
 
 from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
 from raycar_gym.drivers.trained.agent import Agent
+from raycar_gym.race.observation.car_cameras import CarCameras
+from raycar_gym.sensors.cameras.camera import CameraSettings
 from raycar_gym.support.threads import usable_cores
 from raycar_gym.training.fleet import deploy
 from raycar_gym.training.recipe import Recipe
@@ -44,11 +46,15 @@ class Evaluator:
 
     def __init__(self, recipe: Recipe, sensing: dict[str, Any]) -> None:
         kept = {name: recipe.env[name] for name in _KEPT_FROM_TRAINING if name in recipe.env}
-        options = sensing | kept | {"laps": 1} | recipe.evaluation.env
+        options = sensing | kept | {"laps": 1, "cameras": {}} | recipe.evaluation.env
         self.tracks = evaluation_tracks(recipe)
         count = max(recipe.evaluation.episodes, len(self.tracks))
         self._track_of = np.arange(count) % len(self.tracks)
         self._envs: Any = gym.make_vec(recipe.env_id, count, **options | {"track": self.tracks})
+        # The cameras stand apart from the env, so that cars that are done take no more pictures.
+        self._race = race = self._envs.unwrapped.race
+        cameras = {name: CameraSettings(**camera) for name, camera in recipe.cameras.items()}
+        self._cameras = CarCameras(race.batch, race.scene, cameras)
         if "car" not in recipe.evaluation.env:
             deploy([fleet.replace(randomize={}) for fleet in recipe.fleet], self._envs.unwrapped)
 
@@ -56,6 +62,7 @@ class Evaluator:
         return scores_of(self.drive(agent))
 
     def close(self) -> None:
+        self._cameras.close()
         self._envs.close()
 
     def drive(self, agent: Agent) -> Episodes:
@@ -71,7 +78,8 @@ class Evaluator:
         observations, _ = self._envs.reset(seed=0, options={"track": track_of})
         while driving.any():
             rows = slice(None) if has_memory else driving
-            actions[rows] = agent.act(observations[rows])
+            seen = self._cameras.add_pictures(observations[rows], self._race.observer.rows[rows])
+            actions[rows] = agent.act(seen)
             observations, _, crashed, truncated, info = self._envs.step(actions)
             progress[driving] = info["progress"][driving]
             speeds[driving] = (progress * lengths)[driving] / info["time"][driving]

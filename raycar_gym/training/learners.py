@@ -18,7 +18,7 @@ from raycar_gym.training.ppo import TwoCorePpo, linear_layers
 from raycar_gym.training.recipe import INHERITED, Recipe
 from raycar_gym.training.training_env import TrainingEnv
 
-_OPTIMIZERS = {"muon": Muon, "adam": torch.optim.Adam}
+OPTIMIZERS = {"muon": Muon, "adam": torch.optim.Adam}
 _REPLAYED = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 _ENTROPY_WEIGHT = "auto_0.01"  # SAC tunes it, from this start
 
@@ -35,7 +35,7 @@ class Learner:
             {
                 "net_arch": list(recipe.hidden),
                 "activation_fn": torch.nn.ReLU,
-                "optimizer_class": _OPTIMIZERS[recipe.optimizer],
+                "optimizer_class": OPTIMIZERS[recipe.optimizer],
             },
             policy="MlpPolicy",
             env=train_env,

@@ -5,7 +5,15 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+import gymnasium as gym
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    field_validator,
+    model_validator,
+)
 
 from raycar_gym.drivers.trained.adaptive_memory import PERIOD
 from raycar_gym.drivers.trained.agent_needs import SEAT_OPTIONS
@@ -14,6 +22,7 @@ from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled, read_toml
 from raycar_gym.support.settings import Settings
 from raycar_gym.training.adaptive_settings import AdaptiveSettings
+from raycar_gym.training.camera_recipe import CameraLearning, check_cameras, plain_cameras
 from raycar_gym.training.fleet import Fleet
 from raycar_gym.training.league import MOST_TABLES, PAST_SELF, Matchup, divide
 from raycar_gym.training.variety import Variety
@@ -22,7 +31,8 @@ RECIPE_FILE = "recipe.toml"
 INHERITED = ("algorithm", "hidden", "mirror")  # what fine-tuning cannot change
 
 _BUILT_IN = Path(__file__).with_name("recipes")
-_SET_BY_TRAINING = ("num_envs", "autoreset_mode", "cameras")
+_PATH_KEYS = ("track", "start_from", "opponents", "teacher", "lens")
+_SET_BY_TRAINING = ("num_envs", "autoreset_mode")
 _SET_ONCE = (
     *INHERITED,
     *("seed", "cars", "start_from", "optimizer", "env_id", "past_selves", "sac", "then"),
@@ -90,7 +100,10 @@ class Recipe(Settings):
     """An agent to fine-tune."""
 
     imitation: NonNegativeFloat = 0.0
-    """The weight, beside PPO's loss, of acting as `start_from` does when it sees only the road."""
+    """The weight, beside PPO's loss, of acting as `start_from` does when it sees only the road.
+
+    With cameras it is of acting as `camera.teacher` does.
+    """
 
     hidden: Annotated[
         tuple[Annotated[int, Field(ge=2, le=2048)], ...], Field(min_length=1, max_length=8)
@@ -129,24 +142,36 @@ class Recipe(Settings):
     evaluation: EvaluationSettings = Field(default_factory=EvaluationSettings)
     ppo: PpoSettings = Field(default_factory=PpoSettings)
     sac: SacSettings = Field(default_factory=SacSettings)
+    camera: CameraLearning = Field(default_factory=CameraLearning)
 
     then: Annotated[tuple[Options, ...], Field(max_length=64)] = ()
     """Later stages. Each holds what differs from the stage before, and goes on from its end."""
+
+    @property
+    def cameras(self) -> dict[str, Options]:
+        """The agent's: those of `env`, or else of the id's preset."""
+        preset = gym.registry[self.env_id].kwargs if self.env_id in gym.registry else {}
+        cameras = (preset | self.env).get("cameras")
+        return plain_cameras(cameras) if cameras else {}
+
+    @field_validator("env")
+    @classmethod
+    def _write_out_cameras(cls, env: Options) -> Options:
+        return env | {"cameras": plain_cameras(env["cameras"])} if "cameras" in env else env
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         unused = "sac" if self.algorithm == "ppo" else "ppo"
         if unused in self.model_fields_set:
             raise InputError(f"[{unused}] has no effect when algorithm = {self.algorithm!r}.")
-        if self.imitation and not (self.start_from and self.algorithm == "ppo"):
-            raise InputError("imitation needs a PPO agent to imitate, as start_from.")
-        if self.imitation and self.env.get("beams") == 0:
-            raise InputError("imitation works through the scan, so it cannot use beams = 0.")
-        if self.imitation and (backend := self.env.get("backend", "sweep")) != "sweep":
-            raise InputError(
-                f"imitation cannot use {backend}, which the recipe or its start_from asks for. "
-                f'Write env.backend = "sweep" and drive_with.backend = "{backend}".'
-            )
+        if self.cameras:
+            self._check_cameras()
+        elif "camera" in self.model_fields_set:
+            raise InputError("[camera] has no effect without env.cameras.")
+        elif self.imitation:
+            self._check_imitation()
+        if "cameras" in self.evaluation.env:
+            raise InputError("The evaluation uses the agent's cameras: give them as env.cameras.")
         if any(env.get("observation", "flat") != "flat" for env in (self.env, self.evaluation.env)):
             raise InputError("Agents learn from the flat observation: leave out env.observation.")
         if self.adaptive:
@@ -176,6 +201,28 @@ class Recipe(Settings):
         if self.then:
             self.stages()
         return self
+
+    def _check_imitation(self) -> None:
+        if not (self.start_from and self.algorithm == "ppo"):
+            raise InputError("imitation needs a PPO agent to imitate, as start_from.")
+        if self.env.get("beams") == 0:
+            raise InputError("imitation works through the scan, so it cannot use beams = 0.")
+        if (backend := self.env.get("backend", "sweep")) != "sweep":
+            raise InputError(
+                f"imitation cannot use {backend}, which the recipe or its start_from asks for. "
+                f'Write env.backend = "sweep" and drive_with.backend = "{backend}".'
+            )
+
+    def _check_cameras(self) -> None:
+        if self.algorithm != "ppo" or self.adaptive or self.league:
+            raise InputError("Cameras need PPO, and cannot be used with [adaptive] or [[league]].")
+        if self.imitation and not self.camera.teacher:
+            raise InputError("With cameras, imitation needs a driver to imitate: camera.teacher.")
+        if self.camera.teacher and "imitation" not in self.model_fields_set:
+            raise InputError("camera.teacher has no effect without a weight: set imitation = 1.")
+        if not (self.imitation or self.camera.ppo_weight):
+            raise InputError("camera.ppo_weight and imitation are both 0, so nothing would drive.")
+        check_cameras(self.cameras, self.mirror)
 
     def _check_adaptive(self) -> None:
         if self.algorithm != "ppo" or self.drive_with:
@@ -212,8 +259,11 @@ class Recipe(Settings):
 
     def to_dict(self) -> Options:
         """Every value that matters, defaults too, in types that TOML and JSON have."""
-        unused = "sac" if self.algorithm == "ppo" else "ppo"
-        return self.model_dump(mode="json", exclude={unused}, exclude_none=True)
+        unused = {
+            "sac" if self.algorithm == "ppo" else "ppo",
+            *([] if self.cameras else ["camera"]),
+        }
+        return self.model_dump(mode="json", exclude=unused, exclude_none=True)
 
 
 def names_no_track(option: Any) -> bool:
@@ -273,7 +323,7 @@ def _anchor_paths(value: Any, folder: Path, key: str = "") -> Any:
             return f"{_anchor_paths(file, folder, key)}:{name}"
         if value == PAST_SELF:
             return value
-    if key in ("track", "start_from", "opponents") and isinstance(value, str | Path):
+    if key in _PATH_KEYS and isinstance(value, str | Path):
         path = folder / Path(value).expanduser()
         is_file = path.is_file() if key == "track" else path.exists()
         return str(path.resolve()) if is_file and value not in agent_names() else str(value)

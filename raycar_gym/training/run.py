@@ -114,6 +114,8 @@ class Run:
         import torch
 
         from raycar_gym.training.adaptive_env import AdaptiveEnv
+        from raycar_gym.training.camera_env import CameraEnv
+        from raycar_gym.training.camera_learner import CameraLearner
         from raycar_gym.training.growth import as_adaptive
         from raycar_gym.training.imitation import Imitator
         from raycar_gym.training.league_env import LeagueEnv
@@ -122,11 +124,11 @@ class Run:
 
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(recipe.threads)
-        env_class = AdaptiveEnv if recipe.adaptive else TrainingEnv
+        env_class = CameraEnv if recipe.cameras else AdaptiveEnv if recipe.adaptive else TrainingEnv
         train_env: Any = LeagueEnv(recipe, selves) if recipe.league else env_class(recipe)
         stack.callback(train_env.close)
         kind = Imitator if recipe.imitation else LEARNERS[recipe.algorithm]
-        learner = kind(recipe, train_env, first_step)
+        learner = (CameraLearner if recipe.cameras else kind)(recipe, train_env, first_step)
         if self._state:
             learner.set_state(self._state)
         elif recipe.start_from:

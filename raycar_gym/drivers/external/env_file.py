@@ -103,8 +103,6 @@ def driver_settings(env_id: str, given: Mapping[str, Any]) -> RaceSettings:
     for name in options:
         choose("option", name, VectorSettings.model_fields)
     own = {name: value for name, value in options.items() if name in DRIVER_OPTIONS}
-    if isinstance(own.get("cameras"), dict):
-        own["cameras"] = {name: _with_lens(camera) for name, camera in own["cameras"].items()}
     return RaceSettings(**own, physics_hz=options.get("physics_hz"))
 
 
@@ -127,15 +125,6 @@ def options_of(settings: RaceSettings) -> dict[str, Any]:
 
 def _wrapper(fields: dict[str, Any]) -> WrapperSpec:
     return WrapperSpec(choose("wrapper", fields.pop("name", None), WRAPPERS), fields)
-
-
-def _with_lens(camera: Any) -> Any:
-    if not (isinstance(camera, dict) and isinstance(camera.get("lens"), dict)):
-        return camera
-    try:
-        return camera | {"lens": Lens(**camera["lens"])}
-    except TypeError as error:
-        raise InputError(f"lens: {error}.") from None
 
 
 def _json(value: Any) -> str:

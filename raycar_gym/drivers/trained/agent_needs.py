@@ -18,9 +18,10 @@ if TYPE_CHECKING:
 _ALWAYS = ("backend", "beams", "fov", "max_range", "spacing", "action", "control_hz")
 _IF_GIVEN = ("car", "mount", "depth", "observe", "sight")
 _IF_UNUSUAL = ("motion", "history", "observation")  # an agent that names none has the defaults
+_OPTICS = ("size", "fov", "lens", "depth", "max_range")  # what gives a pixel its meaning
 _ANGLE_TOLERANCE = 1e-4  # rad
 
-SEAT_OPTIONS = _ALWAYS + _IF_GIVEN + _IF_UNUSUAL
+SEAT_OPTIONS = (*_ALWAYS, *_IF_GIVEN, *_IF_UNUSUAL, "cameras")
 
 
 class Needs(Settings):
@@ -38,10 +39,12 @@ class Needs(Settings):
     @classmethod
     def of(cls, seats: "Seats", options: Mapping[str, Any]) -> Self:
         """What an env that was made with `options` offers."""
+        cameras = {name: camera.to_options() for name, camera in seats.settings.cameras.items()}
         return cls(
             env_options={name: getattr(seats.settings, name) for name in _ALWAYS}
             | {name: options[name] for name in _IF_GIVEN if name in options}
-            | seats.settings.model_dump(include=set(_IF_UNUSUAL), exclude_defaults=True),
+            | seats.settings.model_dump(include=set(_IF_UNUSUAL), exclude_defaults=True)
+            | ({"cameras": cameras} if cameras else {}),
             size=seats.layout.size,
             scan_angles=seats.layout.scan_angles.tolist(),
             max_range=seats.layout.max_range,
@@ -56,6 +59,7 @@ class Needs(Settings):
         offered = self.of(seats, {})
         differences = [] if self._same_beams(offered) else [self._beam_difference(offered)]
         differences += self._differences(offered, "size", "max_range", "action", "control_period")
+        differences += self._camera_differences(offered)
         needed, given = self._parts(), seats.settings.model_dump(include={*_IF_UNUSUAL, "observe"})
         unmet = {key: value for key, value in needed.items() if value != given[key]}
         differences += [f"{key} {value!r}, not {given[key]!r}" for key, value in unmet.items()]
@@ -72,6 +76,28 @@ class Needs(Settings):
         differences = [] if self._same_beams(offered) else [self._beam_difference(offered)]
         differences += self._differences(offered, "max_range", "action", "control_period")
         _refuse(name, differences, [f"{key}={value!r}" for key, value in self.env_options.items()])
+
+    def picture_shapes(self) -> dict[str, tuple[int, ...]]:
+        """The height, width and channels of each picture, by its key in the observation."""
+        return {
+            f"{name}_{channel}": (*camera["size"][::-1], 3 if channel == "rgb" else 1)
+            for name, camera in sorted(self._cameras().items())
+            for channel in sorted(camera["channels"])
+        }
+
+    def _cameras(self) -> dict[str, dict[str, Any]]:
+        return dict(self.env_options.get("cameras", {}))
+
+    def _camera_differences(self, other: Self) -> list[str]:
+        """There may be other pictures too, and a mount may move, as a scanner's may."""
+        if missing := [key for key in self.picture_shapes() if key not in other.picture_shapes()]:
+            return [f"the picture {key}" for key in missing]
+        return [
+            f"the camera {name!r} with {option} {mine.get(option)}, not {theirs}"
+            for name, mine in self._cameras().items()
+            for option in _OPTICS
+            if mine.get(option) != (theirs := other._cameras()[name].get(option))
+        ]
 
     def _parts(self) -> dict[str, Any]:
         """The options that say which parts the observation has, each in its full form."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -28,7 +29,8 @@ class CameraSettings(Settings):
     """One entry of the env option `cameras`.
 
     Attributes:
-        lens: A `Lens`, the path of a calibration file, or None for an ideal pinhole.
+        lens: A `Lens` or a dict of its arguments, the path of a calibration file, or None for an
+            ideal pinhole.
         size: Width and height in pixels. By default the lens's own, or 96 x 96.
         fov: Radians from side to side, for the ideal pinhole. By default 1.75.
         position: Metres ahead of, left of and above the chassis's origin.
@@ -58,6 +60,11 @@ class CameraSettings(Settings):
             from raycar_gym.sensors.cameras.calibration import load_lens
 
             return load_lens(lens)
+        if isinstance(lens, Mapping):
+            try:
+                return Lens(**lens)
+            except TypeError as error:
+                raise InputError(f"{error}.") from None
         return lens
 
     @field_validator("channels", mode="before")
@@ -77,8 +84,22 @@ class CameraSettings(Settings):
     def optics(self) -> Lens:
         """The lens at the picture's size."""
         if self.lens is None:
-            return Lens.pinhole(self.size or (96, 96), 1.75 if self.fov is None else self.fov)
+            return Lens.pinhole(self.size or (96, 96), self._pinhole_fov)
         return self.lens if self.size is None else self.lens.resized(self.size)
+
+    def to_options(self) -> dict[str, Any]:
+        """Every value, defaults too, in types that TOML and JSON have."""
+        options = self.model_dump(mode="json", exclude={"lens", "fov"})
+        options["size"] = list(self.optics().size)
+        if (lens := self.lens) is None:
+            return options | {"fov": self._pinhole_fov}
+        numbers = {"K": lens.K.tolist(), "distortion": lens.distortion.tolist()}
+        field = {} if lens.field is None else {"field": float(lens.field)}
+        return options | {"lens": numbers | {"size": list(lens.size), "model": lens.model} | field}
+
+    @property
+    def _pinhole_fov(self) -> float:
+        return 1.75 if self.fov is None else self.fov
 
 
 class Camera:
