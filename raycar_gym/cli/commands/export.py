@@ -26,5 +26,8 @@ def export(
     ports = f"observation (N, {driver.needs.size}) to action (N, 2)"
     if isinstance(driver, AdaptiveAgent):
         ports = f"({', '.join(INPUTS)}) to ({', '.join(OUTPUTS)})"
+    elif pictures := driver.needs.picture_shapes():
+        batches = (f"{key} (N, {h}, {w}, {c})" for key, (h, w, c) in pictures.items())
+        ports = f"vector (N, {driver.needs.size}) and {' and '.join(batches)} to action (N, 2)"
     out.print(f"Wrote {path}: {ports}.")
     out.print(f"onnxruntime's actions are within {difference:.1e} of the agent's.")

@@ -12,6 +12,9 @@ from raycar_gym.drivers.trained.adaptive_onnx import (
     closed_loop_difference,
 )
 from raycar_gym.drivers.trained.agent import Agent
+from raycar_gym.drivers.trained.camera_agent import CameraAgent
+from raycar_gym.drivers.trained.camera_onnx import camera_graph, random_observations
+from raycar_gym.drivers.trained.onnx_nodes import Nodes
 from raycar_gym.support.errors import RayCarError, require
 from raycar_gym.support.files import PathLike, atomic_path
 
@@ -27,12 +30,17 @@ _CHECKED_ROWS = 1000
 def export_onnx(agent: Agent, path: PathLike) -> float:
     """Write a model from `observation` (N, D) to `action` (N, 2), with normalisation included.
 
-    An adaptive agent's has the ports of `adaptive_onnx` instead. Either is written only if
-    onnxruntime gives the agent's actions. Returns the largest difference.
+    An adaptive agent's has the ports of `adaptive_onnx` instead, and a camera agent's those of
+    `camera_onnx`. Each is written only if onnxruntime gives the agent's actions. Returns the
+    largest difference.
     """
     if isinstance(agent, AdaptiveAgent):
         content = _packed(adaptive_graph(agent), agent, ADAPTIVE_VERSION, adaptive_metadata(agent))
         difference = closed_loop_difference(agent, _session(content))
+    elif isinstance(agent, CameraAgent):
+        content = _packed(camera_graph(agent), agent, VERSION, {})
+        seen = random_observations(agent, _observations(agent))
+        difference = float(np.abs(_session(content).run(None, seen)[0] - agent.act(seen)).max())
     else:
         content, observations = _packed(_graph(agent), agent, VERSION, {}), _observations(agent)
         (actions,) = _session(content).run(None, {"observation": observations})
@@ -52,46 +60,9 @@ def _session(content: bytes) -> Any:
 
 
 def _graph(agent: Agent) -> Any:
-    onnx = require("onnx", "export")
-    helper = onnx.helper
-    nodes: list[Any] = []
-    constants: list[Any] = []
-
-    def constant(values: Any, dtype: type = np.float32) -> str:
-        name = f"constant{len(constants)}"
-        constants.append(onnx.numpy_helper.from_array(np.asarray(values, dtype), name))
-        return name
-
-    def apply(operator: str, *inputs: str, **attributes: Any) -> str:
-        name = f"{operator.lower()}{len(nodes)}"
-        nodes.append(helper.make_node(operator, inputs, [name], **attributes))
-        return name
-
-    def columns(start: int, stop: int) -> str:
-        return apply("Slice", "observation", *(constant([n], np.int64) for n in (start, stop, 1)))
-
-    network, size = agent.network, agent.needs.size
-    floor, scale, shift = network.normalisation
-    # The env's scan is never outside [0, 1], but a real scanner reports no return as infinity.
-    scan = apply("Clip", columns(0, len(floor)), constant(0), constant(1))
-    scan = apply("Log", apply("Add", scan, constant(floor)))
-    values = apply("Concat", scan, columns(len(floor), size), axis=1)
-    values = apply("Add", apply("Mul", values, constant(scale)), constant(shift))
-    for depth, (weight, bias) in enumerate(network.layers):
-        values = apply("Relu", values) if depth else values
-        values = apply("Gemm", values, constant(weight), constant(bias))
-    if network.squash:
-        apply("Tanh", values)
-    else:
-        apply("Clip", values, constant(-1), constant(1))
-    nodes[-1].output[0] = "action"
-
-    def port(name: str, width: int) -> Any:
-        return helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["batch", width])
-
-    return helper.make_graph(
-        nodes, "agent", [port("observation", size)], [port("action", 2)], constants
-    )
+    nodes = Nodes()
+    nodes.act(agent.network, nodes.input("observation", (agent.needs.size,)))
+    return nodes.graph()
 
 
 def _packed(graph: Any, agent: Agent, version: int, metadata: dict[str, str]) -> bytes:
