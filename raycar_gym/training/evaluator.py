@@ -8,6 +8,7 @@ import numpy as np
 from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.race.observation.car_cameras import CarCameras
+from raycar_gym.race.race import Race
 from raycar_gym.sensors.cameras.camera import CameraSettings
 from raycar_gym.support.threads import usable_cores
 from raycar_gym.training.fleet import deploy
@@ -52,7 +53,8 @@ class Evaluator:
         self._track_of = np.arange(count) % len(self.tracks)
         self._envs: Any = gym.make_vec(recipe.env_id, count, **options | {"track": self.tracks})
         # The cameras stand apart from the env, so that cars that are done take no more pictures.
-        self._race = race = self._envs.unwrapped.race
+        race: Race = self._envs.get_attr("race")[0]
+        self._rows = race.observer.rows
         cameras = {name: CameraSettings(**camera) for name, camera in recipe.cameras.items()}
         self._cameras = CarCameras(race.batch, race.scene, cameras)
         if "car" not in recipe.evaluation.env:
@@ -78,7 +80,7 @@ class Evaluator:
         observations, _ = self._envs.reset(seed=0, options={"track": track_of})
         while driving.any():
             rows = slice(None) if has_memory else driving
-            seen = self._cameras.add_pictures(observations[rows], self._race.observer.rows[rows])
+            seen = self._cameras.add_pictures(observations[rows], self._rows[rows])
             actions[rows] = agent.act(seen)
             observations, _, crashed, truncated, info = self._envs.step(actions)
             progress[driving] = info["progress"][driving]

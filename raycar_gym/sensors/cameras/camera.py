@@ -94,7 +94,7 @@ class CameraSettings(Settings):
         if (lens := self.lens) is None:
             return options | {"fov": self._pinhole_fov}
         numbers = {"K": lens.K.tolist(), "distortion": lens.distortion.tolist()}
-        field = {} if lens.field is None else {"field": float(lens.field)}
+        field: dict[str, Any] = {} if lens.field is None else {"field": float(lens.field)}
         return options | {"lens": numbers | {"size": list(lens.size), "model": lens.model} | field}
 
     @property
