@@ -9,14 +9,21 @@ from functools import partial
 import numpy as np
 import torch
 
-from raycar_gym.drivers.trained.dense_layer import TILE_ROWS, apply_layer, multiply, padded_zeros
+from raycar_gym.drivers.trained.dense_layer import (
+    TILE_COLUMNS,
+    TILE_ROWS,
+    apply_layer,
+    multiply,
+    padded_zeros,
+)
 from raycar_gym.drivers.trained.parity import fold_vector
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.simd import WIDTH, load, store, where
+from raycar_gym.support.simd import WIDTH, load, prefetch, store, where
 from raycar_gym.support.threads import split
 from raycar_gym.training.mirror import Folding, folding_of
 
 _ROWS = 64  # that are worked on together, and so stay in the cache
+_ROWS_AHEAD = 6  # A minibatch's rows lie scattered through memory, so they are asked for early.
 
 
 class Perceptron:
@@ -121,6 +128,9 @@ def _fold_rows(
     runs: np.ndarray, inputs: np.ndarray, rows: np.ndarray, out: np.ndarray, start: int, stop: int
 ) -> None:
     for row in range(start, stop):
+        coming = inputs[rows[min(row + _ROWS_AHEAD, stop - 1)]]
+        for at in range(0, len(coming) + TILE_COLUMNS - 1, TILE_COLUMNS):
+            prefetch(coming, at)
         fold_vector(runs, inputs[rows[row]], out, row)
 
 
