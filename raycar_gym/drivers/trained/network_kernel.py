@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raycar_gym.drivers.trained.agent_network import Network, Normalisation
+from raycar_gym.drivers.trained.agent_network import Layer, Network, Normalisation
 from raycar_gym.drivers.trained.dense_layer import apply_layer, padded_zeros
-from raycar_gym.drivers.trained.parity import fold_vector
+from raycar_gym.drivers.trained.parity import Basis, fold_vector
 from raycar_gym.drivers.trained.symmetry import find_bases
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.threads import split
@@ -35,17 +35,18 @@ class CompiledNetwork:
     def __init__(self, network: Network, threads: int) -> None:
         self._network, self._threads = network, threads
         bases = find_bases(network.layers)
-        shapes = np.array(list(pairwise(basis.size for basis in bases)))
-        (rows, columns), self._parts = shapes.max(axis=0), bases[0].parts
+        self._parts = bases[0].parts
+        # The last layer is not folded on its way out: each part adds its share to both actions.
+        shapes = np.array(list(pairwise([*(basis.size for basis in bases[:-1]), 2])))
+        rows, columns = shapes.max(axis=0)
         tables = padded_zeros(len(shapes) * self._parts, rows + 1, columns)
         tables = tables.reshape(len(shapes), self._parts, *tables.shape[1:])
-        for depth, (weight, bias) in enumerate(network.layers):
-            before, after = bases[depth : depth + 2]
-            for part, table in enumerate(tables[depth, ..., : after.size]):
-                table[: before.size] = before.project(after.project(weight.T, part).T, part)
-                table[before.size] = after.project(bias, part)
+        for depth, part in np.ndindex(tables.shape[:2]):
+            table = _block(network.layers[depth], *bases[depth : depth + 2], part)
+            if depth == len(shapes) - 1:
+                table = np.einsum("ik,ka->ia", table, bases[-1].vectors(2)[part])
+            tables[depth, part, : len(table), : table.shape[1]] = table
         self._layers = _Layers(network.normalisation, bases[0].runs, shapes, tables)
-        self._unfolding = bases[-1].vectors(2)
         self._spare: list[tuple[np.ndarray, np.ndarray]] = []
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
@@ -54,8 +55,7 @@ class CompiledNetwork:
 
         def work(start: int, stop: int) -> None:
             scratch = self._take_scratch()
-            share = observations[start:stop], actions[start:stop]
-            _forward(self._layers, self._unfolding, *scratch, *share)
+            _forward(self._layers, *scratch, observations[start:stop], actions[start:stop])
             self._spare.append(scratch)
 
         split(work, len(actions), min(self._threads, len(actions) // _ROWS_PER_THREAD))
@@ -81,14 +81,15 @@ def normalise(normalisation: Normalisation, observations: np.ndarray) -> np.ndar
     return inputs
 
 
+def _block(layer: Layer, inputs: Basis, outputs: Basis, part: int) -> np.ndarray:
+    """One part's weights, with its biases as a last row."""
+    weights = inputs.project(outputs.project(layer.weight.T, part).T, part)
+    return np.vstack([weights, outputs.project(layer.bias, part)])
+
+
 @kernel
 def _forward(
-    layers: _Layers,
-    unfolding: np.ndarray,
-    normalised: np.ndarray,
-    values: np.ndarray,
-    inputs: np.ndarray,
-    out: np.ndarray,
+    layers: _Layers, normalised: np.ndarray, values: np.ndarray, inputs: np.ndarray, out: np.ndarray
 ) -> None:
     for first in range(0, len(inputs), _ROWS):
         rows, before = min(_ROWS, len(inputs) - first), values[2]
@@ -101,12 +102,9 @@ def _forward(
             apply_layer(before, layers.tables[layer], after, (0, rows), shape, is_hidden)
             before = after
         for row in range(rows):
-            for action in range(2):
-                total = np.float32(0)
-                for part in range(len(unfolding)):
-                    for k in range(unfolding.shape[1]):
-                        total += before[part, row, k] * unfolding[part, k, action]
-                out[first + row, action] = total
+            for k in range(2):
+                odd = before[1, row, k] if len(before) == 2 else np.float32(0)
+                out[first + row, k] = before[0, row, k] + odd
 
 
 @kernel
@@ -119,11 +117,9 @@ def _normalise_rows(normalisation: Normalisation, rows: np.ndarray, out: np.ndar
 def _normalise(normalisation: Normalisation, observation: np.ndarray, out: np.ndarray) -> None:
     floor, scale, shift = normalisation
     for k in range(len(observation)):
-        out[k] = observation[k]
+        out[k] = observation[k] * scale[k] + shift[k]
     for k in range(len(floor)):
-        out[k] = _log(out[k] + floor[k])
-    for k in range(len(observation)):
-        out[k] = out[k] * scale[k] + shift[k]
+        out[k] = _log(observation[k] + floor[k]) * scale[k] + shift[k]
 
 
 @inline
@@ -133,8 +129,8 @@ def _log(x: Any) -> np.float32:
     exponent = np.int32(bits - _ROOT_HALF_BITS) >> np.int32(23)
     mantissa = np.int32(bits - (exponent << np.int32(23))).view(np.float32)  # near 1
     ratio = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
-    series = np.float32(0)
+    series, square = np.float32(0), ratio * ratio
     for coefficient in _ATANH_SERIES:
-        series = series * ratio * ratio + coefficient
+        series = series * square + coefficient
     log = np.float32(np.int32(exponent)) * _LOG_TWO + ratio * series
     return log if np.float32(0) < x < np.float32(np.inf) else np.float32(np.nan)
