@@ -73,7 +73,8 @@ def _adam_step(weight: Any, state: State, rate: float, eps: float) -> None:
     steps = state["step"].numpy()
     steps += 1
     tensors = weight.detach(), weight.grad, state["exp_avg"], state["exp_avg_sq"]
-    _adam(*(tensor.numpy().reshape(-1) for tensor in tensors), float(steps), rate, eps)
+    weights, slopes, means, squares = (tensor.view(-1).numpy() for tensor in tensors)
+    _adam(weights, slopes, means, squares, float(steps), rate, eps)
 
 
 @kernel

@@ -110,7 +110,7 @@ class TwoCorePpo(PPO):
     def _perceptron(self, layers: list[torch.nn.Linear]) -> Perceptron:
         threads = torch.get_num_threads()
         capacity = max(self.batch_size, self.n_envs)
-        return Perceptron(layers, capacity, 2 * threads if threads > 1 else 1)
+        return Perceptron(layers, capacity, 2 * threads if threads > 1 else 1)  # see `_both`
 
     def _actor_gradient(self, steps: _Steps, rows: np.ndarray) -> dict[str, float]:
         """Of the clipped objective and the entropy bonus."""

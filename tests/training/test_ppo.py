@@ -60,3 +60,14 @@ def test_a_narrow_actor_learns_beside_a_critic_that_reads_everything(tiny, mirro
     changes, _ = learn(tiny(mirror=mirrored), Narrow)
     for name, columns in ("policy_net", 108), ("value_net", 114):
         assert np.count_nonzero(changes[f"mlp_extractor.{name}.0.weight"].any(axis=0)) == columns
+
+
+def test_more_threads_change_only_the_rounding(tiny):
+    alone, before = learn(tiny())[0], torch.get_num_threads()
+    torch.set_num_threads(before + 1)
+    try:
+        shared = learn(tiny())[0]
+    finally:
+        torch.set_num_threads(before)
+    for name, change in alone.items():
+        assert np.linalg.norm(shared[name] - change) <= 0.01 * np.linalg.norm(change), name

@@ -42,7 +42,7 @@ class CompiledNetwork:
         tables = padded_zeros(len(shapes) * self._parts, rows + 1, columns)
         tables = tables.reshape(len(shapes), self._parts, *tables.shape[1:])
         for depth, part in np.ndindex(tables.shape[:2]):
-            table = _block(network.layers[depth], *bases[depth : depth + 2], part)
+            table = _block(network.layers[depth], bases[depth], bases[depth + 1], part)
             if depth == len(shapes) - 1:
                 table = np.einsum("ik,ka->ia", table, bases[-1].vectors(2)[part])
             tables[depth, part, : len(table), : table.shape[1]] = table

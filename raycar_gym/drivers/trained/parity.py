@@ -36,7 +36,8 @@ class Basis(NamedTuple):
         pairs = list(enumerate(zip(order.tolist(), signs.tolist(), strict=True)))
         if any(order[twin] != place or signs[twin] * sign != 1 for place, (twin, sign) in pairs):
             raise ValueError("Mirroring twice must give the same vector again.")
-        runs, sizes = [], [0, 0]
+        runs: list[tuple] = []
+        sizes = [0, 0]
         for part, parity in enumerate((1, -1)):
             terms = [
                 (place, twin, parity * sign)
