@@ -47,6 +47,8 @@ def check_without_extras():
     assert_refused(raycar("export", "ppo-lidar"), ".[export]")
     Path("run.bag").touch()
     assert_refused(raycar("fit", "run.bag"), ".[bags]")
+    assert_refused(raycar("eval", "--bag", "run.mcap"), ".[bags]")
+    assert_refused(raycar("ros", "sim"), ".[ros]")
     assert_refused(raycar("drive"), ".[viewer]")
     assert_refused(raycar("demo", "--video", "lap.mp4"), ".[viewer]")
     assert_refused(raycar("rollout", "--record", "data"), ".[data]")

@@ -27,6 +27,7 @@ COMMANDS: dict[str, str] = {
     "drive": "drive:drive",
     "track": "track:app",
     "fit": "fit:fit",
+    "ros": "ros:app",
     "doctor": "doctor:doctor",
 }
 

@@ -14,6 +14,7 @@ class Playback:
 
     Attributes:
         info: Of the last step.
+        action: What the driver has chosen for the next step.
         is_over: Whether the episode has ended.
     """
 
@@ -30,7 +31,7 @@ class Playback:
         self._decide(observation)
 
     def step(self) -> None:
-        observation, _, terminated, truncated, self.info = self.env.step(self._action)
+        observation, _, terminated, truncated, self.info = self.env.step(self.action)
         self.is_over = terminated or truncated
         self._decide(observation)
 
@@ -39,4 +40,4 @@ class Playback:
             batch: Any = {name: part[None] for name, part in observation.items()}
         else:
             batch = observation[None]
-        self._action = actions_of(self._driver, batch, 1)[0]
+        self.action = actions_of(self._driver, batch, 1)[0]

@@ -35,6 +35,10 @@ def evaluate(
     ] = None,
     video: options.Video = None,
     view: options.View = None,
+    bag: Annotated[
+        Path | None,
+        typer.Option(help="Save each driver's first episode on each track as a ROS 2 bag: .mcap."),
+    ] = None,
     workers: options.Workers = 1,
     ray: options.Ray = None,
     allow_pickle: options.AllowPickle = False,
@@ -61,6 +65,10 @@ def evaluate(
 
         plot = options.check_output(plot)
         check_plot(plot, len(drivers) * len(tracks))
+    if bag:
+        from raycar_gym.ros.bag import check_bag_path
+
+        bag = check_bag_path(bag)
 
     with progress("Episodes", len(drivers) * len(tracks) * episodes) as advance:
         scores = evaluation.evaluate(
@@ -88,3 +96,9 @@ def evaluate(
         err.print(f"Wrote {plot}")
     if video:
         report.save_scores_video(scores, video, view)
+    if bag:
+        from raycar_gym.ros.episode_bag import record_scores
+
+        with progress("Episodes recorded", len(scores)) as advance:
+            record_scores(scores, bag, advance)
+        err.print(f"Wrote {bag}")

@@ -8,25 +8,25 @@ from typing import Any
 import numpy as np
 
 from raycar_gym.fit.logs.signals import Signal, Signals, yaw_of
+from raycar_gym.ros.messages import (
+    BARE_DRIVE,
+    DRIVE,
+    IMU,
+    ODOMETRY,
+    POSE,
+    POSE_WITH_COVARIANCE,
+    new_typestore,
+)
 from raycar_gym.support.errors import InputError, choose, require, unknown
 
-_DRIVE, _BARE_DRIVE = (
-    "ackermann_msgs/msg/AckermannDriveStamped",
-    "ackermann_msgs/msg/AckermannDrive",
-)
-_ODOMETRY, _IMU = "nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu"
-_POSE, _POSE_WITH_COVARIANCE = (
-    "geometry_msgs/msg/PoseStamped",
-    "geometry_msgs/msg/PoseWithCovarianceStamped",
-)
 _TWIST = "geometry_msgs/msg/TwistStamped"
 
 # The types that can give each signal, best first. Wheel odometry comes last for the yaw rate,
 # which it usually computes from the steering command.
 _SOURCES = {
-    "steer": (_DRIVE, _BARE_DRIVE),
-    "speed": (_ODOMETRY, _TWIST, _POSE, _POSE_WITH_COVARIANCE),
-    "yaw_rate": (_IMU, _POSE, _POSE_WITH_COVARIANCE, _ODOMETRY, _TWIST),
+    "steer": (DRIVE, BARE_DRIVE),
+    "speed": (ODOMETRY, _TWIST, POSE, POSE_WITH_COVARIANCE),
+    "yaw_rate": (IMU, POSE, POSE_WITH_COVARIANCE, ODOMETRY, _TWIST),
 }
 
 
@@ -41,23 +41,17 @@ def _twist(field: str) -> dict[str, str]:
 
 
 _FIELDS = {
-    _DRIVE: {"steer": "drive.steering_angle", "target_speed": "drive.speed"},
-    _BARE_DRIVE: {"steer": "steering_angle", "target_speed": "speed"},
-    _ODOMETRY: _twist("twist.twist") | _pose("pose.pose"),
-    _IMU: {"yaw_rate": "angular_velocity.z"},
-    _POSE: _pose("pose"),
-    _POSE_WITH_COVARIANCE: _pose("pose.pose"),
+    DRIVE: {"steer": "drive.steering_angle", "target_speed": "drive.speed"},
+    BARE_DRIVE: {"steer": "steering_angle", "target_speed": "speed"},
+    ODOMETRY: _twist("twist.twist") | _pose("pose.pose"),
+    IMU: {"yaw_rate": "angular_velocity.z"},
+    POSE: _pose("pose"),
+    POSE_WITH_COVARIANCE: _pose("pose.pose"),
     _TWIST: _twist("twist"),
 }
 _FEWEST_MESSAGES = 25  # a topic with fewer, such as a goal pose, is not a log
+_SIMULATED_EGO = {"/drive", "/ego_racecar/odom", "/ego_racecar/imu"}
 _CLOCK_TOLERANCE = 0.5  # s within which the topics' stamps must be on one clock
-
-# Before Iron, a bag holds no definitions of its messages, and these are not among ROS's own.
-ACKERMANN_DEFINITIONS = {
-    _BARE_DRIVE: "float32 steering_angle\nfloat32 steering_angle_velocity\n"
-    "float32 speed\nfloat32 acceleration\nfloat32 jerk",
-    _DRIVE: "std_msgs/Header header\nackermann_msgs/AckermannDrive drive",
-}
 
 Messages = dict[str, np.ndarray]  # of one topic: "received", "stamp", and its fields
 
@@ -68,10 +62,7 @@ def read_bag_log(
     """The one recording in a bag, and the topic of each signal."""
     for signal in topics:
         choose("signal for a topic", signal, _SOURCES)
-    highlevel, typesys = require("rosbags.highlevel", "bags"), require("rosbags.typesys", "bags")
-    types = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
-    for name, definition in ACKERMANN_DEFINITIONS.items():
-        types.register(typesys.get_types_from_msg(definition, name))
+    highlevel, types = require("rosbags.highlevel", "bags"), new_typestore()
     try:
         with highlevel.AnyReader([path], default_typestore=types) as bag:
             chosen = {signal: _topic(path, bag.topics, signal, topics) for signal in _SOURCES}
@@ -109,6 +100,8 @@ def _topic(path: Path, present: Mapping[str, Any], signal: str, asked: Mapping[s
         raise InputError(f"{path}: {unknown(f'topic for {signal}', asked[signal], usable)}")
     best = min(usable.values(), key=_SOURCES[signal].index)
     names = [name for name, kind in usable.items() if kind == best]
+    if "/opp_racecar/odom" in present:  # a simulated race, whose first car is the user's
+        names = [name for name in names if name in _SIMULATED_EGO] or names
     if len(names) > 1:
         raise InputError(
             f"{path} has several topics for {signal}: {', '.join(usable)}. "

@@ -8,8 +8,8 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from raycar_gym import InputError, UnavailableError
-from raycar_gym.fit.logs.bag_log import ACKERMANN_DEFINITIONS
 from raycar_gym.fit.logs.log_files import read_logs
+from raycar_gym.ros.messages import ACKERMANN_DEFINITIONS
 from tests.fit.made_up import assert_is_the_drive, drive
 
 DRIVE, ODOMETRY = "ackermann_msgs/msg/AckermannDriveStamped", "nav_msgs/msg/Odometry"

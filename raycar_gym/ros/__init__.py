@@ -1,0 +1,1 @@
+"""The simulator and the drivers on ROS 2 topics, and bags of them. It needs no ROS install."""
