@@ -1,6 +1,7 @@
 """What an adaptive agent remembers, and the features that its network reads beside the scan."""
 
 import math
+from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -27,7 +28,8 @@ _SHAPES = {
     "certainty": (2, WEIGHTS, WEIGHTS),
     "peak_cornering": (1,),
 }
-MEMORY_SIZE = sum(map(math.prod, _SHAPES.values()))
+_EDGES = [0, *accumulate(map(math.prod, _SHAPES.values()))]
+MEMORY_SIZE = _EDGES[-1]
 
 
 class Feature(NamedTuple):
@@ -78,9 +80,8 @@ class Memory(NamedTuple):
 
     @classmethod
     def of(cls, rows: np.ndarray) -> Self:
-        ends = np.cumsum([math.prod(shape) for shape in _SHAPES.values()])[:-1]
-        parts = zip(np.split(rows, ends, axis=1), _SHAPES.values(), strict=True)
-        return cls(*(part.reshape(len(rows), *shape) for part, shape in parts))
+        parts = zip(pairwise(_EDGES), _SHAPES.values(), strict=True)
+        return cls(*(rows[:, slice(*edges)].reshape(-1, *shape) for edges, shape in parts))
 
     def sense(self, speed: np.ndarray, yaw_rate: np.ndarray, grip: np.ndarray) -> np.ndarray:
         """Take in a step's (N,) float32 readings, and return the (N, FEATURE_COUNT) features."""
