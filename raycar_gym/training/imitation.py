@@ -12,6 +12,7 @@ import torch
 from scipy.ndimage import minimum_filter1d
 
 from raycar_gym.drivers.trained.agent import Agent
+from raycar_gym.drivers.trained.agent_network import Normalisation
 from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.race.observation.observer import Observer
 from raycar_gym.race.race import Race
@@ -43,7 +44,7 @@ class Imitator(PpoLearner):
         self._road_observer = _make_road_observer(train_env.race)
         # The latest rollout: what each car saw, what the teacher did, and whether that counts.
         shape = recipe.ppo.n_steps, recipe.cars
-        self._inputs = torch.zeros(*shape, train_env.seats.layout.size)
+        self._inputs = torch.zeros(*shape, train_env.actor_inputs)
         self._actions, self._on_road = torch.zeros(*shape, 2), torch.zeros(shape)
         self._plain_step, policy.optimizer.step = policy.optimizer.step, self._step
 
@@ -68,8 +69,10 @@ class Imitator(PpoLearner):
 
     def _after_step(self, inputs: np.ndarray) -> None:
         observations, layout = self._road_observer.observe(), self.train_env.seats.layout
-        shown, scan, scans = inputs.copy(), layout.scan, slice(layout.past_scans.stop)
-        shown[:, scans] = np.minimum(inputs, self.train_env.normalisation(observations))[:, scans]
+        inputs, scan = inputs[:, : self.train_env.actor_inputs], layout.scan
+        shown, scans = inputs.copy(), slice(layout.past_scans.stop)
+        of_scans = Normalisation(*(part[scans] for part in self.train_env.normalisation))
+        shown[:, scans] = np.minimum(inputs[:, scans], of_scans(observations[:, scans]))
         row = self.steps // self.recipe.cars % len(self._inputs)
         self._inputs[row] = torch.from_numpy(inputs)
         taught = self._teacher_network.forward(shown).clip(-_FULLEST, _FULLEST)
@@ -86,6 +89,16 @@ class Imitator(PpoLearner):
         self._plain_step()
 
 
+class SelfImitator(Imitator):
+    """Its teacher is its own latest self, for a run in which `start_from` is soon left behind."""
+
+    state, set_state = PpoLearner.state, PpoLearner.set_state
+
+    def __init__(self, recipe: Recipe, train_env: TrainingEnv, first_step: int = 0) -> None:
+        super().__init__(recipe, train_env, first_step)
+        self._teacher_network = self.model.actor
+
+
 def road_only(track: Track) -> Track:
     """A track's lap between plain walls, which run on across its openings."""
     narrowest = minimum_filter1d(track.widths, _WIDEST_OPENING, axis=0, mode="wrap")
@@ -96,5 +109,6 @@ def _make_road_observer(race: Race) -> Observer:
     """Senses for the same cars, but sees the walls of `road_only` tracks in place of the true."""
     walls = pack_walls([road_only(track).index for track in race.tracks])
     batch = race.batch._replace(physics=race.batch.physics._replace(walls=walls))
-    exact = race.settings.replace(scan_noise=0.0, scan_dropout=0.0)  # or blindness would not show
+    # Without noise, or blindness would not show.
+    exact = race.settings.replace(scan_noise=0.0, scan_dropout=0.0, observe=())
     return Observer(batch, race.scene, exact, slice(race.players))

@@ -117,7 +117,7 @@ class Run:
         from raycar_gym.training.camera_env import CameraEnv
         from raycar_gym.training.camera_learner import CameraLearner
         from raycar_gym.training.growth import as_adaptive
-        from raycar_gym.training.imitation import Imitator
+        from raycar_gym.training.imitation import Imitator, SelfImitator
         from raycar_gym.training.league_env import LeagueEnv
         from raycar_gym.training.learners import LEARNERS
         from raycar_gym.training.training_env import TrainingEnv
@@ -127,7 +127,8 @@ class Run:
         env_class = CameraEnv if recipe.cameras else AdaptiveEnv if recipe.adaptive else TrainingEnv
         train_env: Any = LeagueEnv(recipe, selves) if recipe.league else env_class(recipe)
         stack.callback(train_env.close)
-        kind = Imitator if recipe.imitation else LEARNERS[recipe.algorithm]
+        imitator = SelfImitator if recipe.adaptive else Imitator
+        kind = imitator if recipe.imitation else LEARNERS[recipe.algorithm]
         learner = (CameraLearner if recipe.cameras else kind)(recipe, train_env, first_step)
         if self._state:
             learner.set_state(self._state)
