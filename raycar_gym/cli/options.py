@@ -98,6 +98,16 @@ def lineup(specs: list[str] | None, allow_pickle: bool) -> list[Any] | None:
     return load_opponents(names, allow_pickle=allow_pickle) if specs else None
 
 
+def set_grip(drivers: Iterable[Any], grip: float) -> None:
+    """Turn the dial of each driver that has one."""
+    from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent, checked_grip
+
+    if not (agents := [driver for driver in drivers if isinstance(driver, AdaptiveAgent)]):
+        raise InputError("--grip is for ppo-robust and its like, and no such driver was given.")
+    for agent in agents:
+        agent.grip = checked_grip(grip)
+
+
 def check_output(path: Path, tracks: Iterable[str] = ()) -> Path:
     """Refuse a place that cannot or must not be written, before the work is done for it."""
     from raycar_gym.world.formats.map_files import is_map_image

@@ -176,6 +176,8 @@ class Recipe(Settings):
             raise InputError("Agents learn from the flat observation: leave out env.observation.")
         if self.adaptive:
             self._check_adaptive()
+        if self.fleet and self.league:
+            raise InputError("[[league]] cannot be used with [[fleet]].")
         if self.mirror and any(width % 2 for width in self.hidden):
             raise InputError(f"With mirror, hidden widths must be even, not {list(self.hidden)}.")
         if self.mirror and self.env.get("observe"):
@@ -191,6 +193,8 @@ class Recipe(Settings):
             env = changes["env"] if isinstance(changes.get("env"), Mapping) else {}
             for name in changes.keys() & _SET_ONCE | env.keys() & SEAT_OPTIONS:
                 raise InputError(f"A later stage cannot change {name}.")
+            if "adaptive" in changes and not self.adaptive:
+                raise InputError("A later stage can change [adaptive], but not add it.")
             if "league" in changes and bool(changes["league"]) != bool(self.league):
                 raise InputError(
                     "A later stage can change a league, but not add or drop one. "
@@ -281,12 +285,17 @@ def load_recipe(spec: PathLike = "ppo", **changes: Any) -> Recipe:
     if not (written := read_toml(path)):
         raise InputError(f"The recipe {path} is empty.")
     values = _merge(_anchor_paths(written, path.parent), _anchor_paths(changes, Path()))
+    own_options = values["env"] if isinstance(values.get("env"), Mapping) else {}
     if isinstance(values.get("start_from"), str):
         parent = load_agent(values["start_from"])
+        if spec == "fine-tune" and parent.design and f"{spec}-{parent.design}" in recipe_names():
+            return load_recipe(f"{spec}-{parent.design}", **changes)
         names = (*INHERITED, "adaptive")
         inherited = {name: parent.recipe[name] for name in names if name in parent.recipe}
         values = _merge(inherited | {"env": dict(parent.env_options)}, values)
     try:
+        if values.get("fleet") and "car" in own_options:
+            raise InputError("[[fleet]] names the cars, so leave out env.car.")
         return Recipe(**values)
     except InputError as error:
         raise InputError(f"In the recipe {spec}: {error}") from None
@@ -307,7 +316,8 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Options:
     merged = dict(base)
     for name, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(base.get(name), Mapping)
-        merged[name] = _merge(base[name], value) if both_tables else value
+        is_another_car = both_tables and name == "car" and "base" in value
+        merged[name] = _merge(base[name], value) if both_tables and not is_another_car else value
     return merged
 
 

@@ -25,6 +25,13 @@ def evaluate(
     backend: options.Backend = None,
     physics: options.Physics = None,
     car: options.Car = None,
+    grip: Annotated[
+        float | None,
+        typer.Option(
+            help="The friction coefficient that ppo-robust and its like may assume.",
+            show_default="the car's",
+        ),
+    ] = None,
     opponents: options.Opponents = None,
     laps: Annotated[int | None, typer.Option(show_default="1, or 3 in a race")] = None,
     assignments: options.Assignments = None,
@@ -54,6 +61,8 @@ def evaluate(
     drivers = [
         load_driver(spec, allow_pickle=allow_pickle) for spec in driver or ["furthest-pixel"]
     ]
+    if grip is not None:
+        options.set_grip(drivers, grip)
     tracks = track or ["meadow"]
     lineup = options.lineup(opponents, allow_pickle)
     view = options.check_video(video, view)

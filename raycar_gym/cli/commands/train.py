@@ -36,6 +36,9 @@ def train(
     track: Annotated[
         list[str] | None, typer.Option(help="Train on this track. May be repeated.")
     ] = None,
+    car: Annotated[
+        str | None, typer.Option(help="Train with this car: a preset, or a TOML file.")
+    ] = None,
     steps: Annotated[int | None, typer.Option(help="How many steps, over all cars.")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of the whole run.")] = None,
     assignments: Annotated[
@@ -49,18 +52,20 @@ def train(
     ] = None,
 ) -> None:
     """Train an agent with PPO or SAC. Options given here replace the recipe's."""
-    from raycar_gym.training.recipe import load_recipe
+    from raycar_gym.training.recipe import load_recipe, recipe_names
     from raycar_gym.training.run import Run
 
     given = {"start_from": start_from, "steps": steps, "seed": seed}
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if track:
-        changes["env"] = {"track": track}
+        assign(changes, "env.track", track)
+    if car:
+        assign(changes, "env.car", _whole_car(car))
     for assignment in assignments or ():
         _assign(changes, assignment)
     start_from = changes.get("start_from")
-    if recipe == "fine-tune" and not start_from:
-        raise InputError("Say which agent to fine-tune, such as --start-from ppo-lidar.")
+    if str(recipe).startswith("fine-tune") and recipe in recipe_names() and not start_from:
+        raise InputError("Say which agent to fine-tune, such as --start-from ppo-robust.")
     run = Run.resume(folder) if resume else None
     if run is None or recipe or changes:
         wanted = load_recipe(recipe or ("fine-tune" if start_from else "ppo"), **changes)
@@ -86,6 +91,15 @@ def train(
         raise typer.Exit(_INTERRUPTED) from None
     out.print(f"Kept the agent of {_describe(run.best)}")
     out.print(f"To try it, run: raycar eval --driver {quoted}")
+
+
+def _whole_car(spec: str) -> str | dict[str, Any]:
+    """A preset's name, or the content of a file, so that the agent does not depend on the file."""
+    from raycar_gym.support.files import read_toml
+    from raycar_gym.vehicle.car import car_presets, load_car
+
+    load_car(spec)
+    return spec if spec in car_presets() else {"base": "f1tenth"} | read_toml(Path(spec))
 
 
 def _assign(changes: dict[str, Any], assignment: str) -> None:

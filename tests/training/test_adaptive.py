@@ -1,0 +1,129 @@
+from contextlib import closing
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from raycar_gym import InputError, evaluate
+from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
+from raycar_gym.drivers.trained.loading import load_agent
+from raycar_gym.training.adaptive_env import AdaptiveEnv
+from raycar_gym.training.growth import as_adaptive
+from raycar_gym.training.learners import PpoLearner
+from raycar_gym.training.recipe import load_recipe
+from raycar_gym.training.run import Run, train
+
+TRUTHFUL = {"grip": 1.0, "cautious": 0.0, "imperfect": 0.0}
+FLEET = [{"car": "poznan-grippy", "share": 3}, {"car": {"delay": 0.08, "top_speed": 6.0}}]
+
+
+def from_ppo_lidar(tmp_path, **changes):
+    (path := tmp_path / "recipe.toml").write_text('start_from = "ppo-lidar"\n[adaptive]')
+    values = {"cars": 8, "hidden": [200, 128, 130], "env": {"track": "meadow"}}
+    return load_recipe(path, **values | changes)
+
+
+def grown(recipe, train_env):
+    learner = PpoLearner(recipe, train_env)
+    learner.inherit(as_adaptive(load_agent("ppo-lidar"), learner))
+    return AdaptiveAgent(learner.network(), train_env.needs())
+
+
+def test_a_grown_agent_laps_nearly_as_its_parent_does(tmp_path):
+    recipe = from_ppo_lidar(tmp_path)
+    with closing(AdaptiveEnv(recipe)) as train_env:
+        child, parent = evaluate([grown(recipe, train_env), "ppo-lidar"], "meadow", 4)
+    assert child.completed >= 3
+    assert child.mean_lap_time == pytest.approx(parent.mean_lap_time, rel=0.05)
+
+
+def test_the_agent_drives_as_it_did_in_training(tmp_path):
+    recipe = from_ppo_lidar(tmp_path, adaptive=TRUTHFUL, fleet=FLEET)
+    with closing(AdaptiveEnv(recipe)) as train_env:
+        agent = grown(recipe, train_env)
+        train_env.seed(3)
+        inputs = train_env.reset()
+        for _ in range(25):
+            values = inputs[:, : train_env.actor_inputs]
+            for weight, bias in agent.network.layers:
+                outputs = values @ weight + bias
+                values = np.maximum(outputs, 0)
+            inputs, *_ = train_env.step(outputs.clip(-1, 1))
+        trained = train_env.race.reports()
+        cars = [settings.car for settings in train_env.get_attr("settings")]
+    assert {car.top_speed for car in cars} == {6.0, 8.0}
+
+    envs = gym.make_vec("RayCarFast-v0", 8, track="meadow", **agent.env_options)
+    for index, car in enumerate(cars):
+        envs.unwrapped.configure(car=car, envs=index)
+    agent.start(envs.unwrapped.seats, cars)
+    observations, _ = envs.reset(seed=3)
+    for _ in range(25):
+        observations, *_, info = envs.step(agent.act(observations))
+    assert info["distance"].max() > 1
+    np.testing.assert_allclose(info["pose"], trained["pose"], atol=2e-3)
+
+
+def test_the_actor_is_told_nothing_that_a_real_car_lacks(tmp_path):
+    with closing(AdaptiveEnv(from_ppo_lidar(tmp_path, adaptive=TRUTHFUL))) as train_env:
+        train_env.reset()
+        observations, layout = train_env.race.observe(), train_env.seats.layout
+        spoilt = np.full_like(observations, 0.3)
+        for name in ("scan", "speed", "yaw_rate"):
+            spoilt[:, layout.parts[name]] = observations[:, layout.parts[name]]
+        cars, actor = list(range(8)), train_env.actor_inputs
+        true, false = (train_env._inputs(each, cars) for each in (observations, spoilt))
+    np.testing.assert_array_equal(true[:, :actor], false[:, :actor])
+    assert (true[:, actor:] != false[:, actor:]).any()
+
+
+def test_the_critics_inputs_mirror_with_the_car(tmp_path):
+    recipe = from_ppo_lidar(tmp_path, adaptive=TRUTHFUL, cars=2, env={"track": "speedway"})
+    with closing(AdaptiveEnv(recipe)) as train_env:
+        train_env.reset()
+        order, signs = (part.numpy() for part in train_env.reflection())
+        layout, left = train_env.seats.layout, np.random.default_rng(0).uniform(0.01, 0.2, 136)
+        right, road = left.copy(), layout.extras["track"].start
+        right[layout.scan] = left[layout.scan][::-1]
+        right[[road + 4, road + 5]] = left[[road + 5, road + 4]]
+        sideways = [layout.parts[name].start for name in ("sideways_speed", "yaw_rate", "steering")]
+        right[[*sideways, road + 1, road + 3, *range(road + 6, layout.size)]] *= -1
+        inputs = train_env._inputs(np.array([left, right], np.float32), [0, 1])
+    np.testing.assert_allclose(inputs[1], signs * inputs[0, order], atol=1e-6)
+
+
+def test_a_run_resumes_exactly_and_its_agent_can_be_fine_tuned(tiny, tmp_path):
+    recipe = tiny(adaptive={}, fleet=FLEET)
+    whole = train(recipe, tmp_path / "whole")
+    with closing(Run(recipe, tmp_path / "broken").rounds()) as rounds:
+        next(rounds), next(rounds)
+    resumed, unbroken = Run.resume(tmp_path / "broken"), Run.resume(tmp_path / "whole")
+    list(resumed.rounds())
+    for name, array in unbroken._state.items():
+        np.testing.assert_array_equal(resumed._state[name], array)
+    assert isinstance(whole, AdaptiveAgent)
+
+    small = {"steps": 128, "cars": 8, "ppo": {"n_steps": 16}, "evaluation": {"episodes": 1}}
+    env = {"track": "meadow", "car": "zurich"}
+    tuning = load_recipe("fine-tune", start_from=str(tmp_path / "whole"), env=env, **small)
+    tuned = train(tuning, tmp_path / "tuned")
+    assert tuning.imitation and isinstance(tuned, AdaptiveAgent)
+    assert tuned.env_options["car"] == "zurich"
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"env": {"control_hz": 50}}, "control_hz = 25"),
+        ({"env": {"history": 2}}, "leave out env.history"),
+        ({"adaptive": {"grip": [0, 1]}}, "grip must be greater than 0"),
+        ({"hidden": [64, 64]}, "cannot start from ppo-lidar"),
+        ({"env": {"beams": 54}}, "108 beams"),
+        ({"fleet": [{"car": "f1tenth"}, {"car": "zurih"}]}, "number 2.*zurich"),
+        ({"fleet": FLEET, "env": {"car": "forza"}}, "leave out env.car"),
+    ],
+)
+def test_a_mistake_is_named(changes, cause, tmp_path):
+    changes = changes | {"env": {"track": "meadow"} | changes.get("env", {})}
+    with pytest.raises(InputError, match=cause):
+        train(from_ppo_lidar(tmp_path, **changes), tmp_path / "run")
