@@ -18,7 +18,9 @@ def fresh(cars):
 
 
 def sense(memory, speed, yaw_rate):
-    return memory.sense(*(np.array(each, np.float32) for each in (speed, yaw_rate, [1] * len(speed))))
+    return memory.sense(
+        *(np.array(each, np.float32) for each in (speed, yaw_rate, [1] * len(speed)))
+    )
 
 
 def test_the_estimate_is_the_posterior_of_a_linear_regression(monkeypatch):
