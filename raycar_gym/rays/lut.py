@@ -14,7 +14,7 @@ from raycar_gym.rays.clearance import clearance_of
 from raycar_gym.rays.fan import fan_of
 from raycar_gym.rays.grid_frame import NOWHERE, Frame, enter, frame_of, is_on_map
 from raycar_gym.rays.march import march
-from raycar_gym.rays.table_caster import PREFETCH, TableCaster
+from raycar_gym.rays.table_caster import TableCaster
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.jit import inline, kernel
@@ -25,6 +25,7 @@ from raycar_gym.world.grid import Grid, fingerprint
 _VERSION = 2
 _IN_WALL, _NO_HIT, _UNSURE = 0, 0x7FFF, 0x8000  # the last is a flag
 _AGREEMENT = 3.0  # cells between neighbours' ends; a ray lies about half way to one at most
+_PREFETCH = 12  # lookups between asking for a part of the table and needing it
 _RAYS_AT_ONCE = 1 << 17
 
 
@@ -76,8 +77,8 @@ class LutCaster(TableCaster):
         _flag_unsure(table, self._unit_vectors() * (_NO_HIT / reach), _AGREEMENT * _NO_HIT / reach)
         return {"ranges": table}
 
-    def _look_up(self, lookups: np.ndarray, ranges: np.ndarray) -> None:
-        _look_up(self._map, lookups, ranges)
+    def _look_up(self, points: np.ndarray, directions: np.ndarray, ranges: np.ndarray) -> None:
+        _look_up(self._map, points, directions, ranges)
 
 
 def _flag_unsure(table: np.ndarray, steps: np.ndarray, agreement: float) -> None:
@@ -111,30 +112,40 @@ def _flag_row(
 
 
 @kernel
-def _look_up(table: _Table, lookups: np.ndarray, ranges: np.ndarray) -> None:
-    frame = table.frame
-    for k in range(len(lookups)):
-        soon = lookups[min(k + PREFETCH, len(lookups) - 1)]
-        if is_on_map(frame, soon.x, soon.y):
-            prefetch(table.ranges[np.uint32(soon.y), np.uint32(soon.x)], soon.direction)
-        travel = _read(table, lookups[k].x, lookups[k].y, np.uint64(lookups[k].direction))
-        ranges[k] = min(travel * frame.resolution, frame.max_range)
+def _look_up(table: _Table, points: np.ndarray, directions: np.ndarray, ranges: np.ndarray) -> None:
+    frame, each = table.frame, directions.shape[1]
+    lead = _PREFETCH // each + 1
+    for i in range(len(points)):
+        soon = min(i + lead, len(points) - 1)
+        if is_on_map(frame, points[soon, 0], points[soon, 1]):
+            entries = table.ranges[np.uint32(points[soon, 1]), np.uint32(points[soon, 0])]
+            for k in range(0, each, _PREFETCH):  # neighbouring directions share a cache line
+                prefetch(entries, directions[soon, k])
+        x, y = points[i, 0], points[i, 1]
+        is_inside = is_on_map(frame, x, y)
+        for k in range(each):
+            direction = np.uint32(directions[i, k])
+            travel = _read(table, x, y, direction) if is_inside else _enter(table, x, y, direction)
+            ranges[i, k] = min(travel * frame.resolution, frame.max_range)
+
+
+@kernel
+def _enter(table: _Table, x: float, y: float, direction: Any) -> float:
+    """The range in cells from a point off the map."""
+    lead, x, y = enter(table.frame, x, y, table.vectors[direction, 0], table.vectors[direction, 1])
+    return lead + _read(table, x, y, direction) if lead < table.frame.reach else NOWHERE
 
 
 @inline
 def _read(table: _Table, x: float, y: float, direction: Any) -> float:
-    """The range in cells from a point in the grid's frame."""
-    dx, dy, lead = table.vectors[direction, 0], table.vectors[direction, 1], 0.0
-    if not is_on_map(table.frame, x, y):
-        lead, x, y = enter(table.frame, x, y, dx, dy)
-        if lead >= table.frame.reach:
-            return NOWHERE
+    """The range in cells from a point on the map."""
+    dx, dy = table.vectors[direction, 0], table.vectors[direction, 1]
     column, row = np.uint32(x), np.uint32(y)
     stored = table.ranges[row, column, direction]
     past_centre = (x - column - 0.5) * dx + (y - row - 0.5) * dy
     if stored & _UNSURE:
         # A wall that one of the three met may reach two cells nearer between them.
         clear = max(((stored & _NO_HIT) - 1) * table.unit - past_centre - 2, 0.0)
-        return lead + clear + cast(table.cells, table.frame, x + clear * dx, y + clear * dy, dx, dy)
+        return clear + cast(table.cells, table.frame, x + clear * dx, y + clear * dy, dx, dy)
     travel = 0.0 if stored == _IN_WALL else max(stored * table.unit - past_centre, 0.0)
-    return NOWHERE if stored == _NO_HIT else lead + travel
+    return NOWHERE if stored == _NO_HIT else travel

@@ -29,7 +29,8 @@ def make_caster(name: str, grid: "Grid", max_range: float = 30.0, **options: Any
         name: One of `METHODS`.
         grid: From `load_map`, or `Grid(occupied, resolution)` for an array.
         max_range: Metres, which a ray reads if it meets nothing sooner.
-        **options: `threads`, and for cddt, pcddt and lut also `directions` and `memory_limit`.
+        **options: `threads`, and for cddt, pcddt and lut also `directions`, `memory_limit`
+            and `snap_to_cells`.
     """
     module, title = _CLASSES[choose("ray-casting method", name, METHODS)].split(".")
     kind = getattr(importlib.import_module(f"raycar_gym.rays.{module}"), title)

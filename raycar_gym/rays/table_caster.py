@@ -14,15 +14,15 @@ from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.simd import WIDTH
 
-LOOKUP = np.dtype([("x", "f8"), ("y", "f8"), ("direction", "i8")])  # in the grid's frame
-PREFETCH = 12  # lookups between asking for a part of a table and needing it
-_LOOKUPS_AT_ONCE = 8192
+_LOOKUPS_AT_ONCE = 1 << 16
+_FURTHEST_CELL = 1 << 25  # within this, one float64 holds both a column and a row
 _HUGE = 1e15  # rad, past which a float64 names no direction
 
 
 class TableSettings(CasterSettings):
     directions: int = Field(108, ge=2, le=1 << 16, multiple_of=2)  # in a full turn
     memory_limit: int = Field(2_000_000_000, gt=0, le=16_000_000_000)  # bytes
+    snap_to_cells: bool = False  # start each ray from the centre of its cell
 
 
 class TableFan(NamedTuple):
@@ -32,7 +32,6 @@ class TableFan(NamedTuple):
     first: float  # rad, the first beam's angle
     directions: int  # in a full turn
     spanned: int  # the most directions that one scan can touch
-    wrapped: np.ndarray  # the direction that lies any number of steps round, up to three turns
 
 
 class TableCaster(Caster):
@@ -60,39 +59,79 @@ class TableCaster(Caster):
         directions, turns = self.settings.directions, angles / (2 * math.pi)
         steps = np.pad((turns - turns[0]) % 1 * directions, (0, -len(angles) % WIDTH))
         steps = steps.astype(np.float32)
-        spanned, wrapped = int(steps.max() + 1) + 1, np.tile(np.arange(directions), 3)
-        return TableFan(steps, angles[0] % (2 * math.pi), directions, spanned, wrapped)
+        spanned = int(steps.max() + 1) + 1
+        return TableFan(steps, angles[0] % (2 * math.pi), directions, spanned)
 
     def _scan(self, poses: np.ndarray, fan: TableFan, out: np.ndarray) -> None:
-        each = min(out.shape[1], fan.spanned)
+        each, points = min(out.shape[1], fan.spanned), np.empty((len(poses), 2))
+        _find_points(self._map.frame, poses, points)
+        if self.settings.snap_to_cells:
+            points = np.floor(points) + 0.5
+            centres, cells = _distinct(points)
+            if len(centres) * fan.directions < len(poses) * each:
+                _fill_from_cells(poses, fan, cells, self._look_all_round(centres), out)
+                return
+
         batch = max(min(_LOOKUPS_AT_ONCE // each, len(poses)), 1)
-        lookups = np.empty(batch * each, LOOKUP)
-        ranges = np.empty((batch, each), np.float32)
+        listed, ranges = np.empty(batch * each + WIDTH, np.int32), np.empty((batch, each), "f4")
         for first in range(0, len(poses), batch):
-            some = poses[first : first + batch]
-            _list_lookups(self._map.frame, some, fan, each, lookups)
-            self._look_up(lookups[: len(some) * each], ranges.reshape(-1))
-            _fill_beams(some, fan, ranges, out[first : first + batch])
+            some, count = slice(first, first + batch), min(batch, len(poses) - first)
+            _list_directions(poses[some], fan, each, listed)
+            self._look_up(points[some], listed[: count * each].reshape(count, each), ranges)
+            _fill_beams(poses[some], fan, ranges, out[some])
+
+    def _look_all_round(self, points: np.ndarray) -> np.ndarray:
+        """(N, directions) metres from (N, 2) points."""
+        directions = np.tile(np.arange(self.settings.directions, dtype=np.int32), (len(points), 1))
+        ranges = np.empty(directions.shape, np.float32)
+        self._look_up(points, directions, ranges)
+        return ranges
 
     @abstractmethod
-    def _look_up(self, lookups: np.ndarray, ranges: np.ndarray) -> None:
-        """Write the range in metres for each LOOKUP record."""
+    def _look_up(self, points: np.ndarray, directions: np.ndarray, ranges: np.ndarray) -> None:
+        """Write the metres from (N, 2) points in the grid's frame along (N, K) int32 directions."""
+
+
+def _distinct(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(N, 2) centres of cells -> (M, 2) with no repeats, and the (N,) place of each among them."""
+    if np.abs(centres).max() > _FURTHEST_CELL:
+        return centres, np.arange(len(centres))
+    keys, places = np.unique(centres @ (1, 2 * _FURTHEST_CELL), return_inverse=True)
+    distinct = np.empty((len(keys), 2))
+    distinct[places] = centres
+    return distinct, places
 
 
 @kernel
-def _list_lookups(
-    frame: Frame, poses: np.ndarray, fan: TableFan, each: int, lookups: np.ndarray
-) -> None:
-    """List `each` lookups a pose: one for each beam, or for each direction if those are fewer."""
+def _find_points(frame: Frame, poses: np.ndarray, points: np.ndarray) -> None:
+    """Where each pose is in the grid's frame. One that is not finite is put out of reach."""
     for i in range(len(poses)):
-        (x, y), yaw = to_cells(frame, poses[i, 0], poses[i, 1]), poses[i, 2]
-        if not is_in_reach(frame, x, y, yaw):
+        x, y = to_cells(frame, poses[i, 0], poses[i, 1])
+        if not is_in_reach(frame, x, y, poses[i, 2]):
             x = y = -1 - 2 * frame.reach
-        first, fraction = _first_direction(fan, yaw)
-        for k in range(each):
-            direction = first + (int(fan.steps[k] + fraction) if each < fan.spanned else k)
-            lookup = lookups[i * each + k]
-            lookup.x, lookup.y, lookup.direction = x, y, fan.wrapped[direction]
+        points[i, 0], points[i, 1] = x, y
+
+
+@kernel
+def _list_directions(poses: np.ndarray, fan: TableFan, each: int, listed: np.ndarray) -> None:
+    """List `each` a pose: one for each beam, or every direction spanned if those are fewer."""
+    for i in range(len(poses)):
+        first, fraction = _first_direction(fan, poses[i, 2])
+        for k in range(0, each, WIDTH):
+            steps = _whole_steps(fan, k, fraction) if each < fan.spanned else simd.count_from(k)
+            simd.store(listed, i * each + k, _wrapped(fan, steps + first))
+
+
+@kernel
+def _fill_from_cells(
+    poses: np.ndarray, fan: TableFan, cells: np.ndarray, ranges: np.ndarray, out: np.ndarray
+) -> None:
+    """Give each beam its range among those all round its pose's cell."""
+    for i in range(len(poses)):
+        first, fraction = _first_direction(fan, poses[i, 2])
+        for beam in range(0, out.shape[1], WIDTH):
+            directions = _wrapped(fan, _whole_steps(fan, beam, fraction) + first)
+            simd.store_part(out[i], beam, out.shape[1], simd.gather(ranges[cells[i]], directions))
 
 
 @kernel
@@ -106,7 +145,7 @@ def _fill_beams(poses: np.ndarray, fan: TableFan, ranges: np.ndarray, out: np.nd
             continue
         _, fraction = _first_direction(fan, poses[i, 2])
         for beam in range(0, beams, WIDTH):
-            places = simd.to_int(simd.load(fan.steps, beam) + fraction)
+            places = _whole_steps(fan, beam, fraction)
             simd.store_part(out[i], beam, beams, simd.gather(ranges[i], places))
 
 
@@ -116,3 +155,17 @@ def _first_direction(fan: TableFan, yaw: float) -> tuple[int, Any]:
     turns = (yaw + fan.first) / (2 * math.pi) if abs(yaw) < _HUGE else 0.0
     steps = (turns - np.floor(turns)) * fan.directions + 0.5
     return int(steps), np.float32(steps - int(steps))
+
+
+@inline
+def _whole_steps(fan: TableFan, beam: int, fraction: Any) -> Any:
+    """The steps from a scan's first direction to those of eight beams."""
+    return simd.to_int(simd.load(fan.steps, beam) + fraction)
+
+
+@inline
+def _wrapped(fan: TableFan, steps: Any) -> Any:
+    """The directions that lie so many steps round, short of three turns."""
+    for _ in range(2):
+        steps = simd.where(steps < fan.directions, steps, steps - fan.directions)
+    return steps

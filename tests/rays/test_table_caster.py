@@ -76,3 +76,15 @@ def test_the_limit_is_near_the_real_size(method):
     make_caster(method, grid, memory_limit=int(1.5 * size))
     with pytest.raises(InputError, match="memory_limit"):
         make_caster(method, grid, memory_limit=int(0.9 * size))
+
+
+@pytest.mark.parametrize("spread", [0.02, 30.0], ids=["sharing cells", "scattered"])
+@pytest.mark.parametrize("beams", [1, 61, 300])
+def test_snapped_rays_start_from_the_centres_of_their_cells(method, spread, beams):
+    grid, angles = random_grid("boxes", 0), np.linspace(-3, 3.2, beams)
+    poses = np.random.default_rng(0).normal(free_rays(grid, 1), (spread, spread, 9), (3000, 3))
+    poses[0] = np.nan
+    centred = poses.copy()
+    centred[:, :2] = grid.to_world(np.floor(grid.to_cells(poses[:, :2])) + 0.5)
+    snapped = make_caster(method, grid, snap_to_cells=True).scan(poses, angles)
+    assert np.allclose(snapped, make_caster(method, grid).scan(centred, angles), atol=1e-4)
