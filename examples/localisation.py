@@ -24,7 +24,6 @@ START_DOUBT = np.array([0.3, 0.3, 0.15])  # m, m, rad
 
 MOTION_DOUBT = np.array([1.0, 0.5, 0.5])  # m/s, m/s, rad/s that the filter allows for
 RANGE_DOUBT = 0.15  # m
-OUTLIER_FLOOR = 0.05  # the likelihood of a beam that the map cannot explain
 INDEPENDENT_BEAMS = 20  # neighbouring beams err together, so a scan counts as this many
 
 
@@ -39,17 +38,15 @@ class ParticleFilter:
     def __init__(self, caster: Caster, angles: np.ndarray, guess: np.ndarray, count: int) -> None:
         self.caster, self.angles, self.rng = caster, angles, np.random.default_rng(0)
         self.particles = self.rng.normal(guess, START_DOUBT, (count, 3))
-        self._expected = np.empty((count, len(angles)), np.float32)
+        self.model = raycar_gym.SensorModel.beam(caster.max_range, sigma_hit=RANGE_DOUBT)
 
     def update(self, velocity: np.ndarray, period: float, ranges: np.ndarray) -> np.ndarray:
         """Move the particles, weigh them by the scan and resample. Returns their mean pose."""
         steps = self.rng.normal(velocity, MOTION_DOUBT, self.particles.shape) * period
         particles = moved(self.particles, steps)
 
-        expected = self.caster.scan(particles, self.angles, out=self._expected)
-        fit = np.exp(-0.5 * ((expected - ranges) / RANGE_DOUBT) ** 2) + OUTLIER_FLOOR
-        scores = np.log(fit).mean(axis=1, dtype=float) * INDEPENDENT_BEAMS
-        weights = np.exp(scores - scores.max())
+        scores = self.caster.log_likelihood(particles, self.angles, ranges, self.model)
+        weights = np.exp((scores - scores.max()) * INDEPENDENT_BEAMS / len(ranges))
         weights /= weights.sum()
 
         comb = (self.rng.random() + np.arange(len(weights))) / len(weights)

@@ -10,6 +10,7 @@ from .experiments.rollouts import rollout as rollout
 from .fit.fitting import fit_car as fit_car
 from .race.saved_state import State as State
 from .rays.methods import make_caster as make_caster
+from .rays.sensor_model import SensorModel as SensorModel
 from .sensors.cameras.calibration import load_lens as load_lens
 from .sensors.cameras.lens import Lens as Lens
 from .support.errors import InputError as InputError

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from raycar_gym.rays.arguments import beam_array, pose_array
 from raycar_gym.rays.fan import fan_of
+from raycar_gym.rays.sensor_model import SensorModel, readings_of, sum_logs
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
 from raycar_gym.support.threads import split
@@ -32,12 +34,14 @@ class Caster(ABC):
     """
 
     _Settings: ClassVar[type[CasterSettings]] = CasterSettings
+    _rays_scored_at_once: ClassVar[int] = 1 << 18  # a megabyte of ranges
 
     def __init__(self, grid: Grid, **options: Any) -> None:
         if not isinstance(grid, Grid):
             raise InputError(
                 f"A caster needs a Grid, not {type(grid).__name__}. "
-                "Use load_map(path), or Grid(occupied, resolution) for an array."
+                "Use load_map(path), grid_from_ros(message), or Grid(occupied, resolution) for "
+                "an array."
             )
         if max(grid.occupied.shape) > MAX_SIDE:
             raise InputError(f"{grid} is past the limit of {MAX_SIDE:,} cells a side.")
@@ -53,17 +57,48 @@ class Caster(ABC):
 
     def cast(self, rays: ArrayLike, out: np.ndarray | None = None) -> np.ndarray:
         """(N, 3) x, y, angle -> (N,) float32 metres, in `out` if it is given."""
-        rays = _poses("rays", rays)
+        rays = pose_array("rays", rays)
         return self._fill(rays, _AHEAD, _output(out, (len(rays),)))
 
     def scan(
         self, poses: ArrayLike, angles: ArrayLike, out: np.ndarray | None = None
     ) -> np.ndarray:
         """(N, 3) x, y, yaw and (B,) angles from the yaw -> (N, B) float32 metres."""
-        poses, angles = _poses("poses", poses), _numbers("angles", angles)
-        if angles.ndim != 1:
-            raise InputError(f"angles must have shape (B,), not {angles.shape}.")
+        poses, angles = pose_array("poses", poses), beam_array("angles", angles)
         return self._fill(poses, angles, _output(out, (len(poses), len(angles))))
+
+    def log_likelihood(
+        self, poses: ArrayLike, angles: ArrayLike, ranges: ArrayLike, model: SensorModel
+    ) -> np.ndarray:
+        """How well one scan fits the map from each of many poses.
+
+        Args:
+            poses: (N, 3) x, y and yaw of the lidar, in metres and radians.
+            angles: (B,) radians from the yaw.
+            ranges: (B,) metres that the lidar read. NaN, zero and negative ones are ignored.
+            model: From `SensorModel.beam(max_range)`, or `SensorModel(table, resolution)`.
+
+        Returns:
+            (N,) float64, always finite: the sum over the beams of the natural log of each one's
+            probability.
+        """
+        poses, angles = pose_array("poses", poses), beam_array("angles", angles)
+        self._check_model(model)
+        readings, out = readings_of(model, ranges, len(angles)), np.zeros(len(poses))
+        self._check_open()
+        if not (len(poses) and len(angles)):
+            return out
+        fan, batch = self._fan(angles), max(self._rays_scored_at_once // len(angles), 1)
+
+        def score(start: int, stop: int) -> None:
+            expected = np.empty((min(batch, stop - start), len(angles)), np.float32)
+            for first in range(start, stop, batch):
+                last = min(first + batch, stop)
+                self._scan(poses[first:last], fan, expected[: last - first])
+                sum_logs(readings, expected[: last - first], out[first:last])
+
+        split(score, len(poses), self._threads_for(len(poses) * len(angles)))
+        return out
 
     def refresh(self) -> None:
         """Catch up with edits to `grid.occupied`."""
@@ -97,43 +132,47 @@ class Caster(ABC):
         """One thread's share: (N, 3) float64 -> (N, B) float32, both contiguous."""
 
     def _fill(self, poses: np.ndarray, angles: np.ndarray, out: np.ndarray) -> np.ndarray:
-        if self._map is None:
-            raise InputError("This caster is closed.")
+        self._check_open()
         if not out.size:
             return out
+        fan = self._fan(angles)
+        is_direct = out.flags.carray and not np.may_share_memory(out, poses)
+        target = out if is_direct else np.empty(out.shape, np.float32)
+        rows = target.reshape(len(poses), len(angles))
+        threads = self._threads_for(out.size)
+        split(lambda a, b: self._scan(poses[a:b], fan, rows[a:b]), len(poses), threads)
+        if not is_direct:
+            out[...] = target
+        return out
+
+    def _fan(self, angles: np.ndarray) -> Any:
         key, fan = self._last_fan
         if key != angles.tobytes():
             if not np.isfinite(angles).all():
                 raise InputError("angles must be finite.")
             fan = self._prepare_fan(angles)
             self._last_fan = angles.tobytes(), fan
+        return fan
 
-        is_direct = out.flags.carray and not np.may_share_memory(out, poses)
-        target = out if is_direct else np.empty(out.shape, np.float32)
-        rows = target.reshape(len(poses), len(angles))
-        threads = min(self.settings.threads, out.size // _RAYS_PER_THREAD)
-        split(lambda a, b: self._scan(poses[a:b], fan, rows[a:b]), len(poses), threads)
-        if not is_direct:
-            out[...] = target
-        return out
+    def _threads_for(self, rays: int) -> int:
+        return min(self.settings.threads, rays // _RAYS_PER_THREAD)
 
+    def _check_open(self) -> None:
+        if self._map is None:
+            raise InputError("This caster is closed.")
 
-def _numbers(name: str, values: ArrayLike) -> np.ndarray:
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from None
-    if array.dtype.kind not in "fiu":
-        raise InputError(f"{name} must be real numbers, not {array.dtype}.")
-    is_ready = array.dtype == np.float64 and array.flags.carray
-    return array if is_ready else np.array(array, np.float64, order="C")
-
-
-def _poses(name: str, values: ArrayLike) -> np.ndarray:
-    poses = _numbers(name, values)
-    if poses.shape != (0,) and (poses.ndim != 2 or poses.shape[1] != 3):
-        raise InputError(f"{name} must have shape (N, 3) for x, y and angle, not {poses.shape}.")
-    return poses
+    def _check_model(self, model: SensorModel) -> None:
+        if not isinstance(model, SensorModel):
+            raise InputError(
+                f"model must be a SensorModel, not {type(model).__name__}. "
+                "Use SensorModel.beam(max_range), or SensorModel(table, resolution)."
+            )
+        if model.max_range - self.max_range > model.resolution:
+            raise InputError(
+                f"The model reaches {model.max_range:g} m, but this caster only "
+                f"{self.max_range:g} m, so open space would count as a wall. "
+                "Give both the same max_range."
+            )
 
 
 def _output(out: np.ndarray | None, shape: tuple[int, ...]) -> np.ndarray:

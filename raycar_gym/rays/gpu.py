@@ -50,6 +50,8 @@ class GpuCaster(Caster):
         super().close()
         context().collect()
 
+    _rays_scored_at_once = _MOST_RAYS  # each dispatch is costly
+
     def _prepare_map(self) -> _Map:
         require_version(430, "The gpu method", '"march"')
         texels = clearance_of(self.grid.occupied)
