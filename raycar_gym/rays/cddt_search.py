@@ -115,7 +115,7 @@ def _nudged(point: np.ndarray) -> tuple[float, float]:
 
 
 @inline
-def _strip(table: StripTable, axis: np.ndarray, x: float, y: float) -> tuple[int, int]:
+def _strip(table: StripTable, axis: np.ndarray, x: float, y: float) -> tuple[Any, Any]:
     """The start and stop of the entries of the strip that holds a point."""
     number = np.uint32(axis[3] + _strips_across(axis, x, y))
     return np.int64(table.starts[number]), np.int64(table.starts[number + np.uint32(1)])

@@ -104,7 +104,7 @@ def _may_grow(taken: np.ndarray) -> np.ndarray:
 
 def _polygon(rng: np.random.Generator, length: float) -> np.ndarray:
     """(K, 2) corners round a centre, near and far, and stretched so that some are pointed."""
-    count = rng.integers(3, min(5 + length // 12, 13))
+    count = rng.integers(3, min(5 + int(length // 12), 13))
     angles = (np.arange(count) + rng.uniform(-0.35, 0.35, count)) * 2 * np.pi / count
     corners = np.column_stack([np.cos(angles), np.sin(angles)]) * rng.uniform(0.25, 1, (count, 1))
     corners *= (rng.uniform(1, 4), 1)

@@ -52,7 +52,7 @@ def _attempt(rng: np.random.Generator, length: float, width: float) -> Track | N
     line, chicanes = add_chicanes(rng, road, line)
     # Widths are those of the bare road, so that a gap in a fence does not count as part of it.
     widths = measure_widths(floor_grid(road, _CELL), line)
-    floor, fences = add_fences(rng, road, rng.integers(1, 5) * (rng.random() < _FENCED))
+    floor, fences = add_fences(rng, road, int(rng.integers(1, 5)) * (rng.random() < _FENCED))
     clutter = draw_clutter(rng, line, widths, spread(rng, _CLUTTER) * (rng.random() < _CLUTTERED))
 
     floor -= shapely.union_all([*chicanes, *fences.shapes, *clutter.shapes])
