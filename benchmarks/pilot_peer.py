@@ -5,6 +5,10 @@
 FOLDER is a checkout of github.com/BDEvan5/f1tenth_benchmarks. Its simulator needs pandas and
 trajectory_planning_helpers. The starts, the seeds, the control rate, the collision test and the lap
 timing are its own. The pilot gets the scan, the speed and the yaw rate, and nothing else.
+
+Its timer stops only if a step ends between 99.5% and 99.9% of the lap. Where the start is in a
+tight bend, a car at the apex can step over that, and is then timed for several laps. A map where
+this happened gets a second row, with each lap timed to the first step past 99.5%.
 """
 
 import contextlib
@@ -25,6 +29,7 @@ from raycar_gym.support.errors import choose
 
 RACELINE = {"aut": 16.79, "esp": 35.92, "gbr": 31.24, "mco": 28.08}  # s, by Evans et al.
 MAX_SPEED = 8.0  # m/s: its simulator allows 20, but its planners keep to this
+_FINISH = 0.995  # of a lap
 _YAW_RATE = 5  # in its state
 
 
@@ -49,8 +54,8 @@ def their_simulator(folder: Path, name: str) -> Iterator[Any]:
         yield simulator
 
 
-def lap_time(simulator: Any, pilot: Pilot) -> float:
-    """Seconds for the simulator's next lap, from rest, or NaN if the car does not complete it."""
+def lap_times(simulator: Any, pilot: Pilot) -> tuple[float, float]:
+    """Seconds for the next lap by its timer, and to the first step past the finish, or NaN."""
     params = simulator.params
     if not math.isclose(period := params.timestep * params.n_sim_steps, pilot.period):
         raise InputError(f"The simulator acts every {period:g} s, and {pilot} does not.")
@@ -58,15 +63,26 @@ def lap_time(simulator: Any, pilot: Pilot) -> float:
     observation, is_over, _ = simulator.reset()
     pilot.reset()
     driven = progress = 0.0  # laps
+    first_past = math.nan
     while not is_over:
         speed, yaw_rate = observation["vehicle_speed"], simulator.current_state[_YAW_RATE]
         command = pilot.drive(observation["scan"], angles, speed=speed, yaw_rate=yaw_rate)
         observation, is_over = simulator.step(np.array(command))
         driven += math.remainder(simulator.lap_progress - progress, 1)
         progress = simulator.lap_progress
+        if driven > _FINISH and math.isnan(first_past) and not observation["collision"]:
+            first_past = observation["laptime"]
     # It also calls a lap complete at its time limit, and when the car backs over the start.
-    is_lap = not observation["collision"] and progress > 0.995 and driven > 0.99
-    return observation["laptime"] if is_lap else math.nan
+    is_lap = not observation["collision"] and min(progress, driven) > _FINISH
+    return observation["laptime"] if is_lap else math.nan, first_past
+
+
+def row(label: str, times: np.ndarray, published: float) -> list[str]:
+    done, figures = times[np.isfinite(times)], ["-"] * 3
+    if len(done):
+        spread = f"{done.min():.2f} to {done.max():.2f}"
+        figures = [f"{done.mean():.2f}", spread, f"{done.mean() / published - 1:+.1%}"]
+    return [label, f"{len(done)} of {len(times)}", f"{published:.2f}", *figures]
 
 
 def main(
@@ -83,13 +99,10 @@ def main(
     pilot, rows = Pilot(driver, grip, MAX_SPEED, car), []
     for name in names:
         with their_simulator(folder.resolve(), name) as simulator:
-            times = np.array([lap_time(simulator, pilot) for _ in range(laps)])
-        done, published = times[np.isfinite(times)], RACELINE[name]
-        figures = ["-"] * 3
-        if len(done):
-            spread = f"{done.min():.2f} to {done.max():.2f}"
-            figures = [f"{done.mean():.2f}", spread, f"{done.mean() / published - 1:+.1%}"]
-        rows.append([name.upper(), f"{len(done)} of {laps}", f"{published:.2f}", *figures])
+            timed, first_past = np.array([lap_times(simulator, pilot) for _ in range(laps)]).T
+        rows.append(row(name.upper(), timed, RACELINE[name]))
+        if not np.array_equal(timed, first_past, equal_nan=True):
+            rows.append(row(f"{name.upper()}, first past the finish", first_past, RACELINE[name]))
     show_table([driver, "laps", "raceline, s", "mean lap, s", "range, s", "against it"], rows)
 
 
