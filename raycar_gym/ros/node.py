@@ -88,6 +88,12 @@ class Node:
         self._announce()
         self._arrivals.wait(round(min(max(seconds, 0), _LONGEST_WAIT) * SECOND))
 
+    def has_new_match(self, topic: Topic) -> bool:
+        """Whether another node has joined or left a topic since the last call."""
+        if topic in self._writers:
+            return bool(self._writers[topic].take_status(DDSStatus.PublicationMatched))
+        return bool(self._readers[topic].take_status(DDSStatus.SubscriptionMatched))
+
     def flush(self, topic: Topic, seconds: float) -> None:
         """Wait until every reliable subscriber has what was published, for `seconds` at most."""
         with suppress(AttributeError):  # which the binding raises by mistake, on a timeout

@@ -7,7 +7,8 @@ from raycar_gym.ros.simulator import Simulator
 from raycar_gym.support.errors import notice
 
 _MOST_BEHIND = 0.5  # s of lateness that is made up by stepping faster
-_REPEAT_AFTER = 0.5  # s
+_HEARTBEAT = 0.5  # s
+_BEATS_TO_A_REPEAT = 10
 
 
 def run_by_the_clock(simulator: Simulator, speed: float) -> None:
@@ -32,16 +33,31 @@ def run_by_the_clock(simulator: Simulator, speed: float) -> None:
 def run_in_lock_step(simulator: Simulator) -> None:
     """Take a step whenever every player has had a command since the last."""
     simulator.publish()
-    waiting = set(range(simulator.players))
     while not simulator.is_over:
-        # A node that has just joined has missed the scan that it is to answer.
-        repeat_at, is_moved = time.monotonic() + _REPEAT_AFTER, False
-        while waiting and (left := repeat_at - time.monotonic()) > 0:
+        _wait_for_commands(simulator)
+        simulator.step()
+        simulator.has_newcomer()  # any so far will get this step's scan
+        simulator.publish()
+
+
+def _wait_for_commands(simulator: Simulator) -> None:
+    """A node that joins has missed the scan that it is to answer, so that is repeated.
+
+    Other repeats are rare: a node that is merely slow would answer them too, and fall behind.
+    """
+    waiting, beats_left = set(range(simulator.players)), _BEATS_TO_A_REPEAT
+    while True:
+        beat_at, is_moved = time.monotonic() + _HEARTBEAT, False
+        while (left := beat_at - time.monotonic()) > 0:
             heard, was_placed = simulator.listen(left)
             waiting, is_moved = waiting - heard, is_moved or was_placed
-        if not waiting:
-            simulator.step()
-            waiting = set(range(simulator.players))
-        elif is_moved:
+            if not waiting:
+                return
+        beats_left = 1 if simulator.has_newcomer() else beats_left - 1
+        if is_moved:
             simulator.time += simulator.period  # tf refuses a second pose with the same stamp
-        simulator.publish()
+        if is_moved or not beats_left:
+            simulator.publish()
+            beats_left = beats_left or _BEATS_TO_A_REPEAT
+        else:
+            simulator.publish_clock()

@@ -71,6 +71,11 @@ class Simulator:
             self._observations = self._race.observer.observe()
         return set(commands), is_moved
 
+    def has_newcomer(self) -> bool:
+        """Whether the nodes on any player's scan or commands have changed since the last call."""
+        topics = [topic for own in self._topics.players for topic in (own.scan, own.drive)]
+        return sum(map(self._node.has_new_match, topics)) > 0
+
     def step(self) -> None:
         """Move time on. The cars stand until each player has had a command."""
         if not np.isnan(self._commands).any():
@@ -87,6 +92,9 @@ class Simulator:
         with uninterrupted():
             self._publisher.publish_step(self.time, self._observations)
         self._recorded_until = self.time
+        self.publish_clock()
+
+    def publish_clock(self) -> None:
         clock = messages.encode(messages.CLOCK, clock=messages.stamp(self.time))
         self._node.publish(self._topics.clock, clock)
 

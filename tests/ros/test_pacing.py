@@ -45,3 +45,41 @@ def test_after_a_long_stall_it_does_not_rush_and_its_stamps_rejoin_the_wall_cloc
     wall, simulated = np.array(simulator.published).T
     assert np.diff(wall).min() > 0.009
     np.testing.assert_allclose(simulated, wall, atol=0.002)
+
+
+class SteppedSimulator(TimedSimulator):
+    """Its one node joins after 20 s, and then takes 3 s to answer each scan that it gets."""
+
+    players, has_joined, was_seen = 1, False, False
+
+    def __init__(self, monkeypatch):
+        super().__init__(monkeypatch)
+        self.scans, self.answers_due = [], []
+
+    def listen(self, seconds):
+        self.wall += min(seconds, 0.1) + 1e-7
+        self.has_joined = self.wall > 70.2
+        if self.answers_due and self.answers_due[0] < self.wall:
+            del self.answers_due[0]
+            return {0}, False
+        return set(), False
+
+    def has_newcomer(self):
+        is_new, self.was_seen = self.has_joined > self.was_seen, self.has_joined
+        return is_new
+
+    def publish(self):
+        if self.has_joined:
+            self.scans.append((self.wall, self.time))
+            self.answers_due.append(max([self.wall, *self.answers_due]) + 3)
+        self.is_over = len(self.scans) == 10
+
+    def publish_clock(self):
+        pass
+
+
+def test_in_lock_step_a_slow_node_that_joins_late_gets_each_scan_once(monkeypatch):
+    simulator = SteppedSimulator(monkeypatch)
+    pacing.run_in_lock_step(simulator)
+    wall, stamps = zip(*simulator.scans, strict=True)
+    assert wall[0] < 71.5 and set(np.diff(stamps)) == {SECOND // 100}

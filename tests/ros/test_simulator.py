@@ -39,9 +39,9 @@ def test_one_car_in_lock_step(start, tmp_path):
     says = {"/drive": kinds.DRIVE, "/cmd_vel": kinds.TWIST}
     peer = Peer(hears, says | {"/initialpose": kinds.POSE_WITH_COVARIANCE}, latched=["/map"])
     peer.until_matched()
-    peer.until(lambda: all(peer.heard[name] for name in hears) and len(peer.heard["/scan"]) > 1)
+    peer.until(lambda: all(peer.heard[name] for name in hears) and len(peer.heard["/clock"]) > 2)
     first, scan = place_of(peer.last(ODOM)), peer.last("/scan")
-    assert time_of(scan) == time_of(peer.heard["/scan"][0]), "time stands without commands"
+    assert {kinds.time_of(tick.clock) for tick in peer.heard["/clock"]} == {time_of(scan)}
     assert (len(scan.ranges), scan.header.frame_id) == (1080, "ego_racecar/laser")
     assert (scan.angle_min, scan.angle_max, scan.range_max) == pytest.approx((-2.35, 2.35, 30))
     felt = peer.last("/ego_racecar/imu").linear_acceleration
@@ -92,17 +92,18 @@ def test_two_cars_and_an_opponent_under_other_names(start, monkeypatch):
     odometries = ["/blue/odom", "/red/odom", "/opp2_racecar/odom"]
     hears = dict.fromkeys([*odometries, "/blue/opp_odom", "/opp_racecar/opp_odom"], kinds.ODOMETRY)
     hears |= {"/scan": kinds.SCAN, "/opp_scan": kinds.SCAN, "/tf": kinds.TRANSFORMS}
-    peer = Peer(hears, {"/drive": kinds.DRIVE, "/red/go": kinds.DRIVE, "/goal_pose": kinds.POSE})
+    says = {"/drive": kinds.DRIVE, "/red/go": kinds.DRIVE, "/goal_pose": kinds.POSE}
+    peer = Peer(hears | {"/clock": kinds.CLOCK}, says)
     peer.until_matched()
     peer.until(lambda: all(peer.heard[name] for name in hears))
     assert peer.domain == 17 and peer.last("/scan").header.frame_id == "blue/laser"
     links = {(t.header.frame_id, t.child_frame_id) for t in peer.last("/tf").transforms}
     assert {("map", f"{car}/base_link") for car in ("blue", "opp_racecar", "opp2_racecar")} < links
 
-    now, heard = time_of(peer.last("/scan")), len(peer.heard["/scan"])
+    now, heard = time_of(peer.last("/scan")), len(peer.heard["/clock"])
     for _ in range(5):
         peer.send("/drive", **drive(0.5))
-    peer.until(lambda: len(peer.heard["/scan"]) > heard + 1)
+    peer.until(lambda: len(peer.heard["/clock"]) > heard + 1)
     assert time_of(peer.last("/scan")) == now, "it waits for the second car"
     lock_step(peer, {"/red/go": drive(-0.3)})
     lock_step(peer, {"/drive": drive(0.5), "/red/go": drive(-0.3)}, 10)
