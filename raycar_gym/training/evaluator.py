@@ -73,13 +73,13 @@ class Evaluator:
         progress, speeds = np.zeros(count), np.zeros(count)
         driving, (finished, won, touched) = np.ones(count, bool), np.zeros((3, count), bool)
         actions = np.zeros((count, 2), np.float32)
-        if has_memory := isinstance(agent, AdaptiveAgent):
+        if isinstance(agent, AdaptiveAgent):
             cars = [settings.car for settings in self._envs.get_attr("settings")]
             agent.start(self._envs.unwrapped.seats, cars)
         agent.compile(usable_cores())
         observations, _ = self._envs.reset(seed=0, options={"track": track_of})
         while driving.any():
-            rows = slice(None) if has_memory else driving
+            rows = slice(None) if agent.memory.size else driving
             seen = self._cameras.add_pictures(observations[rows], self._rows[rows])
             actions[rows] = agent.act(seen)
             observations, _, crashed, truncated, info = self._envs.step(actions)

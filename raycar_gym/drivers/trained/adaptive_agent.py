@@ -37,11 +37,12 @@ def commands_for(
 
 
 def checked_grip(grip: object) -> float:
-    if isinstance(grip, bool) or not isinstance(grip, Real) or not GRIPS[0] <= grip <= GRIPS[1]:
+    number = float(grip) if isinstance(grip, Real) and not isinstance(grip, bool) else math.nan
+    if not GRIPS[0] <= number <= GRIPS[1]:
         raise InputError(
             f"grip is a friction coefficient from {GRIPS[0]} to {GRIPS[1]}, not {grip!r}."
         )
-    return float(grip)
+    return number
 
 
 @dataclass(eq=False, repr=False)

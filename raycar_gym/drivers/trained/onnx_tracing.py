@@ -195,11 +195,6 @@ def _stack(trace: Trace, arrays: Sequence[Any], axis: int = 0, dtype: Any = None
     return _concatenate(trace, [array.reshape(*shape) for array in arrays], axis, dtype)
 
 
-def _split(trace: Trace, array: Traced, sections: Any, axis: int = 0) -> list[Any]:
-    parts = np.split(array._places(), sections, axis)
-    return [array.reshape(-1)[places] for places in parts]
-
-
 def _einsum(trace: Trace, equation: str, *arrays: Any) -> Any:
     operands = [trace.cast(array, np.float32) for array in arrays]
     sample = np.einsum(equation, *_samples(arrays))
@@ -210,7 +205,6 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: _where,
     np.concatenate: _concatenate,
     np.stack: _stack,
-    np.split: _split,
     np.einsum: _einsum,
     np.clip: lambda trace, array, low, high: array.clip(low, high),
 }
