@@ -38,7 +38,7 @@ def draw_top_view(snapshot: CarSnapshot, size: tuple[int, int]) -> Image.Image:
         _draw_beams(canvas, snapshot, length)
     for index, body in enumerate(snapshot.bodies):
         if body["shape"] == CAR or index == snapshot.car:
-            _draw_car(canvas, body, palette.car_colour(index))
+            draw_car(canvas, body, palette.car_colour(index))
         elif body["shape"] in _OBSTACLES:
             _draw_obstacle(canvas, body)
     canvas.dots(thinned(snapshot.ends[snapshot.hits, :2]), palette.HIT, 0.065 * length)
@@ -72,7 +72,7 @@ def _placed(body: np.void, shapes: np.ndarray) -> np.ndarray:
     return body["position"][:2] + shapes @ body["rotation"][:2, :2].T
 
 
-def _draw_car(canvas: Canvas, body: np.void, colour: palette.Colour) -> None:
+def draw_car(canvas: Canvas, body: np.void, colour: palette.Colour) -> None:
     half = body["half_size"][:2]
     turns = yaw_rotation(body["steering"] * np.array([1, 1, 0, 0]))[:, :2, :2]
     tyres = body["wheel_radius"] * BOX_CORNERS * (1, 0.5) @ turns.mT
