@@ -49,7 +49,7 @@ _ZONE_HALF_WIDTH = 2.0  # m of start line to each side
 _ZONE_REACH = math.sqrt(0.1)  # m from that line
 _OVERTURNED = 0.25  # the cosine of the tilt
 _STANDING = 0.01  # m/s under which a car has no slip angle
-_ROLLING = 0.105  # m/s over which a pedal against the motion surely brakes
+_CRAWL = 0.099  # m/s, just under the speed at which a pedal stops braking and drives
 _ROUNDING = 1e-6  # m/s, rad/s or rad that are reported as 0, as they would be with no suspension
 
 
@@ -97,10 +97,11 @@ def _pedal(agent: Record, car: Record, command: float, timestep: float) -> float
     speed = agent.state[SPEED]
     wanted = command if agent.by_acceleration else _acceleration_towards(agent, command, speed)
     wanted = clamp(wanted + car.resistance, -agent.a_max, agent.a_max)
-    if wanted * speed < 0 and abs(speed) < BRAKE_FADE_SPEED:
+    rolling = abs(speed) * math.cos(agent.state[SLIP])
+    if wanted * speed < 0 and _CRAWL < rolling < BRAKE_FADE_SPEED:
         # A pedal past its end must not last into the crawl, where it would drive the other way.
-        slowing = min(abs(wanted), (abs(speed) - _ROLLING) / timestep)
-        wanted = math.copysign(max(abs(wanted), slowing * BRAKE_FADE_SPEED / abs(speed)), wanted)
+        slowing = min(abs(wanted), (rolling - _CRAWL) / timestep)
+        wanted = math.copysign(max(abs(wanted), slowing * BRAKE_FADE_SPEED / rolling), wanted)
     return wanted / agent.a_max
 
 

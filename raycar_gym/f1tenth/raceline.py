@@ -116,11 +116,13 @@ def sampled(points: np.ndarray, speeds: float | np.ndarray = 1.0) -> Raceline:
 def _column_order(table: Table) -> list[int]:
     """Where each of the seven columns is: by a header that names them all, or else in order."""
     order, count = list(range(len(_COLUMNS))), len(_COLUMNS)
-    for names in (names for line in table.preamble[-20:] for names in readings(line)):
-        words = [re.split(r"[^a-z]", name.lower())[0] for name in names]
+    headers = [names for line in table.preamble[-20:] for names in readings(line)]
+    # A header may be split in several ways. The one that fits the rows best comes last.
+    for names in sorted(headers, key=lambda names: -abs(len(names) - len(table.rows[0]))):
+        words = [re.split(r"[^a-z]", name.lower().lstrip("# "))[0] for name in names]
         if set(_COLUMNS) <= set(words):
             order, count = [words.index(column) for column in _COLUMNS], len(words)
-        elif {"x", "y"} <= set(words) and words[1:3] != ["x", "y"]:
+        elif len(words) == count and {"x", "y"} <= set(words) and words[1:3] != ["x", "y"]:
             raise InputError(
                 f"{table.path} names its columns {', '.join(names)}. A raceline needs s_m, x_m, "
                 "y_m, psi_rad, kappa_radpm, vx_mps and ax_mps2."

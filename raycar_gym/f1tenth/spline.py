@@ -21,7 +21,7 @@ class CubicSpline2D:
     """
 
     def __init__(self, x: ArrayLike, y: ArrayLike) -> None:
-        if np.ndim(x) != 1 or np.shape(x) != np.shape(y) or not np.isfinite([x, y]).all():
+        if np.ndim(x) != 1 or np.shape(x) != np.shape(y) or not np.isfinite(np.add(x, y)).all():
             raise InputError("x and y must be lists of finite numbers, of the same length.")
         points = np.column_stack([x, y]).astype(np.float64)
         points = points[loop.steps(points) > 1e-9]

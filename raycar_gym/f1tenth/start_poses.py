@@ -67,7 +67,7 @@ def draw_poses(
         distances = np.roll(steps, 1 - index).cumsum()
         nearest = np.searchsorted(distances, settings.min_dist)
         furthest = np.searchsorted(distances, settings.max_dist, "right")
-        index = (index + random.randint(nearest, furthest + 1)) % line.n
+        index = (index + random.randint(int(nearest), int(furthest) + 1)) % line.n
     if order == "random":
         random.shuffle(poses)
     return poses

@@ -64,6 +64,14 @@ def test_a_car_stops_dead_at_a_wall_and_can_back_away(in_room):
     assert observation["poses_x"][0] < 4.2 and not done
 
 
+@pytest.mark.parametrize("grip_limit", [True, False])
+def test_no_commands_take_a_car_out_of_the_room(in_room, grip_limit):
+    env = in_room((0, 0, 0), (1, 1, 1), grip_limit=grip_limit)
+    for action in np.random.default_rng(0).uniform((-1, -15), (1, 30), (60, 2, 2)):
+        hold(env, action, 50)
+        assert np.abs(env.sim.agent_poses[:, :2]).max() < 5 and np.isfinite(env.sim.states).all()
+
+
 def test_a_start_inside_a_wall_is_a_collision(in_room):
     assert in_room((5.25, 0, 0), (0, 0, 0)).collisions.tolist() == [1, 0]
 

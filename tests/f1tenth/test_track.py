@@ -60,6 +60,7 @@ def test_a_folder_gives_its_lines_or_else_the_lap_is_found(tmp_path):
     "content",
     [
         text(ROWS).encode(),
+        f"{HEADER.replace(';', ' ;')} ; note\n{text(np.hstack([ROWS, ROWS[:, :1]]))}".encode(),
         f"# a title\n# {HEADER}\n{text(ROWS)}".replace(".", ",").encode("utf-16"),
         f"{','.join(HEADER.split('; ')[::-1])}\r\n{text(ROWS[:, ::-1], ',')}".encode("utf-8-sig"),
     ],

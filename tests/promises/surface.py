@@ -20,7 +20,7 @@ from raycar_gym.support.settings import Settings
 from raycar_gym.world.assembly import TrackOptions
 from tests.driving import IDS
 
-PACKAGES = ("raycar_gym", "raycar_gym.rays", "raycar_gym.sensors.visibility")
+PACKAGES = ("raycar_gym", "raycar_gym.f1tenth", "raycar_gym.rays", "raycar_gym.sensors.visibility")
 ATTRIBUTES = (  # of `env.unwrapped`, which no class lists
     *(f"rendering.{name}" for name in ("view", "aims", "caption")),
     *(f"seats.{name}" for name in ("car", "count", "control_period", "poses", "tracks")),
