@@ -93,7 +93,8 @@ def run_example(script: dict[str, Any], make: Callable[..., Any], gain: float) -
             outcome = step(action)
             _, _, _, speed, yaw, _, slip = env.sim.agents[0].state
             rows.append((env.current_time, env.lap_counts[0], env.collisions[0], speed, yaw + slip))
-            return outcome
+            # The example would never end if another car were stuck.
+            return *outcome[:2], outcome[2] or env.lap_counts[0] >= 2, *outcome[3:]
 
         env.step, env.render, env.add_render_callback = logged_step, *[lambda *_, **__: None] * 2
         if "config" in keywords:

@@ -99,8 +99,8 @@ class Simulator:
         self.agents = [RaceCar(self, index, self.params) for index in range(num_agents)]
         self.current_time, self.has_begun = 0.0, False
         self.records = np.zeros(num_agents, AGENT)
-        self.states = np.zeros((num_agents, 7))
-        self.agent_scans = np.zeros((num_agents, SCAN.beams), np.float32)
+        self.states: np.ndarray = np.zeros((num_agents, 7))
+        self.agent_scans: np.ndarray = np.zeros((num_agents, SCAN.beams), np.float32)
         self._models, self._cars = np.zeros(num_agents, MODEL), np.zeros((num_agents, 1), CAR)
         self.bodies = np.zeros(num_agents, BODY)
         self._streams = np.zeros((num_agents, 1), np.uint64)
