@@ -23,6 +23,7 @@ from unittest.mock import patch
 
 import gymnasium
 import numpy as np
+from numba import njit
 
 from raycar_gym.cli.console import show_table
 from raycar_gym.f1tenth import F110Env, LegacyF110Env
@@ -125,8 +126,9 @@ def compare_laps(branches: list[Branch]) -> None:
             "ours": branch.ours,
             "ours, grip_limit=False": partial(branch.ours, grip_limit=False),
         }
-        with contextlib.chdir(branch.folder / "examples"), patch("numba.njit", _uncached_njit()):
-            script = runpy.run_path("waypoint_follow.py")
+        with contextlib.chdir(branch.folder / "examples"):
+            with patch("numba.njit", _uncached_njit):
+                script = runpy.run_path("waypoint_follow.py")
             for gain, name in itertools.product(SPEED_GAINS[branch.name], makers):
                 rows.append(
                     [branch.name, name, str(gain), *run_example(script, makers[name], gain)]
@@ -134,11 +136,9 @@ def compare_laps(branches: list[Branch]) -> None:
     show_table(["branch", "simulator", "speed gain", "laps, s", "cornering, g"], rows, names=2)
 
 
-def _uncached_njit() -> Callable[..., Any]:
+def _uncached_njit(*function: Any, **options: Any) -> Any:
     """Numba cannot cache the functions of a script that was not imported."""
-    from numba import njit
-
-    return lambda **options: njit(**options | {"cache": False})
+    return njit(*function, **options | {"cache": False})
 
 
 def leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
