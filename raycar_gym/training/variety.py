@@ -27,6 +27,7 @@ class Variety(Settings):
     count: int = Field(ge=1, le=10_000)
     style: Literal["circuit", "hall", "building", "arena"] | None = None
     length: float | None = Field(None, ge=20, le=500)  # m, before scaling
+    width: float | None = Field(None, ge=0.8, le=5)  # m, before scaling
     scale: Span = (1.0, 1.0)  # of the whole track, its width too
     dead_ends: Span = DEAD_ENDS  # m that a building's corridors may run on past a corner
     pillars: float = Field(0.0, ge=0, le=1)  # places tried per metre of the lap
@@ -38,12 +39,14 @@ class Variety(Settings):
             raise InputError(
                 f"scale must lie within {[_LEAST_SCALE, _MOST_SCALE]}, not {list(self.scale)}."
             )
-        if self.style == "building" and self.scale != (1, 1):
-            raise InputError("A building draws the widths of its own corridors, and has no scale.")
+        if self.style == "building" and (self.scale != (1, 1) or self.width):
+            raise InputError(
+                "A building draws the widths of its own corridors, and has no scale or width."
+            )
         if self.style == "arena":
             arenas.check_options(
                 self.length,
-                None,
+                self.width,
                 scale=self.scale != (1, 1),
                 pillars=self.pillars,
                 roughness=self.roughness,
@@ -52,7 +55,8 @@ class Variety(Settings):
         return self
 
     def track(self, seed: int) -> Track:
-        key = _VERSION, seed, self.model_dump(exclude={"count"})
+        unsaid = {"count"} if self.width else {"count", "width"}  # so that cached tracks are found
+        key = _VERSION, seed, self.model_dump(exclude=unsaid)
         return cached_track(f"variety:{seed}", "variety", key, lambda: self._draw(seed))
 
     def _draw(self, seed: int) -> Arrays:
@@ -62,9 +66,9 @@ class Variety(Settings):
 
     def _bare_track(self, seed: int, rng: np.random.Generator) -> Track:
         if self.style == "arena":
-            return arenas.arena_track(rng, self.length)
+            return arenas.arena_track(rng, self.length, self.width)
         if self.style == "building":
             return building_track(rng, self.length, self.dead_ends)
-        plain = generate_track(seed, style=self.style, length=self.length)
+        plain = generate_track(seed, style=self.style, length=self.length, width=self.width)
         road = np.hstack([plain.centerline, plain.widths]) * rng.uniform(*self.scale)
         return Track(plain.name, *np.hsplit(loop.resample(road, SPACING), 2))

@@ -16,6 +16,12 @@ def test_scale_changes_the_length_and_the_width_alike():
     assert scaled.widths.mean() == pytest.approx(2 * plain.widths.mean(), rel=0.01)
 
 
+@pytest.mark.parametrize("width", [1.2, 2.4])
+def test_a_width_is_kept_to_within_the_generators_swell(width):
+    track = Variety(count=1, style="circuit", length=40, width=width, scale=1.5).track(3)
+    np.testing.assert_allclose(track.widths.sum(axis=1), 1.5 * width, rtol=0.21)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_cluttered_track_has_pillars_and_a_way_round_for_the_car(seed):
     hall = {"count": 1, "style": "hall", "length": 30, "scale": 1.3}
