@@ -24,6 +24,9 @@ class Matchup(Settings):
     share: float = Field(1.0, gt=0, le=1e6)
     """Of the recipe's cars, relative to the other tables' shares."""
 
+    passing: float = Field(0.0, ge=0)
+    """The reward for a pass, paid bit by bit from two car lengths behind to two ahead."""
+
     env: dict[str, Any] = Field(default_factory=dict)
     """Options in which these races differ from the recipe's `env`."""
 

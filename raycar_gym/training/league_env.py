@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from raycar_gym.drivers.trained.agent_network import Normalisation
 from raycar_gym.training.mirror import Reflection
+from raycar_gym.training.passing import PassingEnv
 from raycar_gym.training.past_selves import PastSelfDriver, PastSelves
 from raycar_gym.training.recipe import Recipe
 from raycar_gym.training.rival_inputs import SIGNS, rival_inputs
@@ -22,10 +23,11 @@ class LeagueEnv(VecEnv):
     """Stands in for a `TrainingEnv`. Each driver sees only its own races, so none works in vain."""
 
     def __init__(self, recipe: Recipe, selves: PastSelves) -> None:
+        recipes = recipe.matchups(PastSelfDriver(selves, recipe))
         with ExitStack() as stack:
             self.envs = [
-                stack.enter_context(closing(TrainingEnv(each)))
-                for each in recipe.matchups(PastSelfDriver(selves, recipe))
+                stack.enter_context(closing(PassingEnv(each, matchup.passing)))
+                for each, matchup in zip(recipes, recipe.league, strict=True)
             ]
             self._stack = stack.pop_all()
         ends = accumulate((env.num_envs for env in self.envs), initial=0)

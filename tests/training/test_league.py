@@ -51,6 +51,21 @@ def test_each_table_races_as_an_env_of_its_own_would(tiny):
         assert [race.cars for race in league.get_attr("race", [2, 3])] == [1, 3]
 
 
+def test_a_pass_is_paid_bit_by_bit_and_a_new_race_takes_nothing_back(tiny, tmp_path):
+    (tmp_path / "parked.py").write_text("def act(observation):\n    return 0.0, 0.0\n")
+    env = {"track": "speedway", "start": "line", "grid_gap": 2.0, "time_limit": 2.0}
+    env |= {"start_speed": 0.0, "start_jitter": 0.0, "randomize": False}
+    env["reward"] = {"progress": 0.0, "collision": 0.0, "steering_change": 0.0, "clearance": 0.0}
+    table = {"opponents": [f"{tmp_path / 'parked.py'}:act"], "passing": 7.0}
+    recipe = tiny(cars=1, env=env, league=[table], reward_scale=1.0)
+    with closing(LeagueEnv(recipe, PastSelves(recipe, {}))) as league:
+        league.seed(0), league.reset()
+        steps = [league.step(np.float32([[0, 0.3]])) for _ in range(50)]
+    rewards = np.array([step[1][0] for step in steps])
+    assert steps[-1][2][0] and rewards.sum() == pytest.approx(7.0)
+    assert rewards.min() == rewards[0] == 0 and rewards.max() < 1
+
+
 def test_past_selves_drive_as_the_agents_that_they_were(tiny):
     recipe = tiny(league=[SELVES], past_selves=2)
     agents = [load_driver(name) for name in ("ppo-circuit", "ppo-lidar", "ppo-race")]
