@@ -1,17 +1,18 @@
-"""Eight numbers at a time, for kernels that Numba would not vectorise by itself.
+"""Several numbers at a time, for kernels that Numba would not vectorise by itself.
 
-Lanes hold float32, int32 or booleans. They take Python's arithmetic, comparison and bitwise
-operators, and a plain number beside them is repeated across the lanes. Their arithmetic is never
-reordered, so the same expression rounds the same way wherever it stands. The code is portable LLVM.
+Lanes hold floats, int32 or booleans. They take Python's arithmetic, comparison and bitwise
+operators, and a plain number or narrower lanes beside them are repeated to fill the width. Their
+arithmetic is never reordered, so the same expression rounds the same way in any lane, wherever it
+stands. The code is portable LLVM.
 
+Lanes that come from an array are `WIDTH` wide, and their floats are float32.
 Nothing here checks bounds. Arrays must be contiguous, and are indexed as if flattened.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -23,17 +24,22 @@ from raycar_gym.support.jit import inline
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 WIDTH = 8
-_INT = ir.IntType(32)
-_ELEMENTS = {"float": ir.FloatType(), "int": _INT, "bool": ir.IntType(1)}
+_INT, _WORD = ir.IntType(32), ir.IntType(64)
+_ELEMENTS = {
+    types.float32: ir.FloatType(),
+    types.float64: ir.DoubleType(),
+    types.int32: _INT,
+    types.boolean: ir.IntType(1),
+}
 # Numba gives its fast-math flags to every operation that has none. This one changes no value.
-_STRICT = ("nsz",)
+STRICT = ("nsz",)
 
 
 class Lanes(types.Type):
-    def __init__(self, kind: str) -> None:
-        self.kind = kind
-        self.vector = ir.VectorType(_ELEMENTS[kind], WIDTH)
-        super().__init__(f"{kind}_lanes")
+    def __init__(self, number: Any, width: int = WIDTH) -> None:
+        self.number, self.width = number, width
+        self.vector = ir.VectorType(_ELEMENTS[number], width)
+        super().__init__(f"{number}x{width}")
 
 
 @register_model(Lanes)
@@ -42,29 +48,41 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, lanes.vector)
 
 
-FLOATS, INTS, MASK = Lanes("float"), Lanes("int"), Lanes("bool")
+FLOATS, INTS = Lanes(types.float32), Lanes(types.int32)
 
 
 def _common(*operands: Any) -> Lanes:
-    """The lanes among some operands, or else those that would hold the first."""
+    """The widest lanes among some operands, or else those that would hold the first."""
     fallback = FLOATS if isinstance(operands[0], types.Float) else INTS
-    return next((operand for operand in operands if isinstance(operand, Lanes)), fallback)
+    lanes = [operand for operand in operands if isinstance(operand, Lanes)]
+    return max(lanes, key=lambda each: each.width, default=fallback)
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
-    if given == lanes:
-        return value
-    scalar = {FLOATS: types.float32, INTS: types.int32, MASK: types.boolean}[lanes]
-    value = context.cast(builder, value, given, scalar)
+def shuffle(builder: Any, a: Any, b: Any, order: Iterable[int]) -> Any:
+    """Emit a choice among the lanes of `a` and then `b`."""
+    order = list(order)
+    return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(order))(order))
+
+
+def convert(context: Any, builder: Any, value: Any, given: Any, lanes: Any) -> Any:
+    """Emit a value of the type `given` as `lanes`, repeated to fill them."""
+    if given == lanes or not isinstance(lanes, Lanes):
+        return context.cast(builder, value, given, lanes)
+    if isinstance(given, Lanes):
+        if given.number != lanes.number:
+            resize = builder.fptrunc if lanes.number == types.float32 else builder.fpext
+            value = resize(value, Lanes(lanes.number, given.width).vector)
+        return shuffle(builder, value, value, (lane % given.width for lane in range(lanes.width)))
+    value = context.cast(builder, value, given, lanes.number)
     first = builder.insert_element(lanes.vector(ir.Undefined), value, _INT(0))
-    return builder.shuffle_vector(first, first, INTS.vector([0] * WIDTH))
+    return shuffle(builder, first, first, [0] * lanes.width)
 
 
 def _emit_on(
     context: Any, builder: Any, signature: Any, values: Any, emit: Callable[..., Any], lanes: Lanes
 ) -> Any:
     pairs = zip(values, signature.args, strict=True)
-    return emit(builder, *[_spread(context, builder, *pair, lanes) for pair in pairs])
+    return emit(builder, *[convert(context, builder, *pair, lanes) for pair in pairs])
 
 
 def _lanewise(result: Any, operands: tuple, emit: Callable[..., Any], lanes: Lanes) -> Any:
@@ -77,22 +95,34 @@ def _lanewise(result: Any, operands: tuple, emit: Callable[..., Any], lanes: Lan
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
-    signature = ir.FunctionType(FLOATS.vector, [value.type for value in values])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v8f32")
-    return builder.call(function, values, fastmath=_STRICT)
+    kind = values[0].type
+    signature = ir.FunctionType(kind, [kind] * len(values))
+    if isinstance(kind, ir.VectorType):
+        name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+    else:
+        name = f"llvm.{name}.{kind.intrinsic_name}"
+    function = cgutils.get_or_insert_function(builder.module, signature, name)
+    return builder.call(function, values, fastmath=STRICT)
+
+
+def _holds_floats(value: Any) -> bool:
+    return not isinstance(value.type.element, ir.IntType)
 
 
 def _compare(builder: Any, symbol: str, a: Any, b: Any) -> Any:
-    compare = builder.fcmp_ordered if a.type == FLOATS.vector else builder.icmp_signed
-    return compare(symbol, a, b)
+    return (builder.fcmp_ordered if _holds_floats(a) else builder.icmp_signed)(symbol, a, b)
 
 
-def _define(function: Callable[..., Any], emit: Callable[..., Any], result: Any = None) -> None:
-    """Make a built-in function of two operands work on lanes."""
+def _define(function: Callable[..., Any], emit: Callable[..., Any], number: Any = None) -> None:
+    """Make a built-in function of two operands work on lanes, and give lanes of `number`."""
 
-    @type_callable(function)
-    def result_type(_: Any) -> Callable[[Any, Any], Any]:
-        return lambda a, b: (result or _common(a, b)) if Lanes in (type(a), type(b)) else None
+    def result_type(a: Any, b: Any) -> Lanes | None:
+        if Lanes not in (type(a), type(b)):
+            return None
+        lanes = _common(a, b)
+        return Lanes(number, lanes.width) if number else lanes
+
+    type_callable(function)(lambda _: result_type)
 
     @lower_builtin(function, Lanes, Lanes)
     @lower_builtin(function, Lanes, types.Any)
@@ -103,8 +133,8 @@ def _define(function: Callable[..., Any], emit: Callable[..., Any], result: Any 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
     def emit(builder: Any, a: Any, b: Any) -> Any:
-        if a.type == FLOATS.vector:
-            return getattr(builder, f"f{name}")(a, b, flags=_STRICT)
+        if _holds_floats(a):
+            return getattr(builder, f"f{name}")(a, b, flags=STRICT)
         return getattr(builder, name)(a, b)
 
     return emit
@@ -122,7 +152,7 @@ def _extreme(symbol: str) -> Callable[..., Any]:
 for _name in ("add", "sub", "mul", "and_", "or_", "xor"):
     _define(getattr(operator, _name), _arithmetic(_name))
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _define(getattr(operator, _name), _comparison(_symbol), MASK)
+    _define(getattr(operator, _name), _comparison(_symbol), types.boolean)
 _define(operator.truediv, _arithmetic("div"))
 _define(operator.lshift, _arithmetic("shl"))
 _define(operator.rshift, _arithmetic("ashr"))
@@ -137,22 +167,9 @@ def spread(_: Any, number: Any) -> Any:
 
 
 @intrinsic
-def of_four(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Four numbers as floats, and then the same again."""
-
-    def emit(builder: Any, *each: Any) -> Any:
-        def blend(low: Any, high: Any, bit: int) -> Any:
-            order = [lane + WIDTH * bool(lane & bit) for lane in range(WIDTH)]
-            return builder.shuffle_vector(low, high, INTS.vector(order))
-
-        return blend(blend(each[0], each[1], 1), blend(each[2], each[3], 1), 2)
-
-    return _lanewise(FLOATS, (a, b, c, d), emit, FLOATS)
-
-
-@inline
-def sum_of_four(lanes: Any) -> float:
-    return np.float64((_lane(lanes, 0) + _lane(lanes, 1)) + (_lane(lanes, 2) + _lane(lanes, 3)))
+def like(_: Any, lanes: Any, number: Any) -> Any:
+    """A number in every lane, as wide as `lanes`."""
+    return _lanewise(lanes, (lanes, number), lambda _, __, filled: filled, lanes)
 
 
 @intrinsic
@@ -164,13 +181,18 @@ def count_from(_: Any, first: Any) -> Any:
 
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
-    lanes = _common(yes, no)
+    """`yes if mask else no` in each lane. With no lanes among the three, a float64."""
+    has_lanes = Lanes in (type(mask), type(yes), type(no))
+    result: Any = _common(yes, no) if has_lanes else types.float64
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        first = _spread(context, builder, values[1], yes, lanes)
-        return builder.select(values[0], first, _spread(context, builder, values[2], no, lanes))
+        choice = Lanes(types.boolean, result.width) if isinstance(mask, Lanes) else types.boolean
+        parts = zip(values, (mask, yes, no), (choice, result, result), strict=True)
+        return builder.select(*[convert(context, builder, *part) for part in parts])
 
-    return lanes(mask, yes, no), generate
+    if isinstance(mask, Lanes) and mask.width > result.width:
+        return None
+    return result(mask, yes, no), generate
 
 
 @intrinsic
@@ -180,8 +202,10 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def _unary(name: str) -> Any:
+    """A function of floats, in lanes or alone."""
+
     def typed(_: Any, x: Any) -> Any:
-        return _lanewise(FLOATS, (x,), lambda builder, value: _call(builder, name, value), FLOATS)
+        return _lanewise(x, (x,), lambda builder, value: _call(builder, name, value), x)
 
     return intrinsic(typed)
 
@@ -202,11 +226,36 @@ def to_float(_: Any, n: Any) -> Any:
 
 @intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
+    """Whether any lane is true. A plain boolean counts as one lane."""
+
     def emit(builder: Any, value: Any) -> Any:
-        bits = ir.IntType(WIDTH)
+        bits = ir.IntType(mask.width if isinstance(mask, Lanes) else 1)
         return builder.icmp_unsigned("!=", builder.bitcast(value, bits), bits(0))
 
-    return _lanewise(types.boolean, (mask,), emit, MASK)
+    return _lanewise(types.boolean, (mask,), emit, mask)
+
+
+@intrinsic
+def lane(_: Any, lanes: Any, place: Any) -> Any:
+    """`lanes[place]`"""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return lanes.number(lanes, types.intp), generate
+
+
+@intrinsic
+def least_lane(_: Any, lanes: Any) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        while (half := value.type.count // 2) > 0:
+            low = shuffle(builder, value, value, range(half))
+            value = _extreme("<")(
+                builder, low, shuffle(builder, value, value, range(half, 2 * half))
+            )
+        return builder.extract_element(value, _INT(0))
+
+    return _lanewise(lanes.number, (lanes,), emit, lanes)
 
 
 def _address(context: Any, builder: Any, array: Any, values: Any, of: Any) -> Any:
@@ -228,6 +277,14 @@ def load(_: Any, array: Any, start: Any) -> Any:
     return lanes(array, types.intp), generate
 
 
+class _VolatileStore(ir.StoreInstr):
+    """LLVM would make `store(a, max(x, load(a)))` a masked store, which is slow on AMD's cores."""
+
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("store", "store volatile", 1)
+
+
 @intrinsic
 def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     """`array[start : start + WIDTH] = lanes`"""
@@ -236,7 +293,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
         address = _address(context, builder, array, values, lanes.vector)
-        builder.store(values[2], address, align=4)
+        builder.store(values[2], address, align=4).__class__ = _VolatileStore
 
     return types.void(array, types.intp, lanes), generate
 
@@ -247,23 +304,15 @@ def store_part(array: Any, start: int, stop: int, lanes: Any) -> None:
     if start + WIDTH <= stop:
         store(array, start, lanes)
     else:
-        for lane in range(stop - start):
-            array[start + lane] = _lane(lanes, lane)
+        for place in range(stop - start):
+            array[start + place] = lane(lanes, place)
 
 
-@intrinsic
-def _lane(_: Any, lanes: Any, place: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.extract_element(*values)
-
-    return types.float32(FLOATS, types.intp), generate
-
-
-def _load_each(context: Any, builder: Any, array: Any, values: Any, of: Any) -> list:
+def _load_each(context: Any, builder: Any, array: Any, values: Any, of: Any, step: int = 1) -> list:
     """One load for each lane, which on many processors beats their gather instruction."""
     value, offsets = values
-    places = [builder.extract_element(offsets, _INT(lane)) for lane in range(WIDTH)]
-    wide = [builder.zext(place, ir.IntType(64)) for place in places]
+    places = [builder.extract_element(offsets, _INT(place)) for place in range(WIDTH)]
+    wide = [builder.mul(builder.zext(place, _WORD), _WORD(step)) for place in places]
     return [
         builder.load(_address(context, builder, array, (value, at), of), align=1) for at in wide
     ]
@@ -277,12 +326,26 @@ def gather(_: Any, array: Any, offsets: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         element = context.get_data_type(array.dtype)
         found = lanes.vector(ir.Undefined)
-        for lane, item in enumerate(_load_each(context, builder, array, values, element)):
+        for place, item in enumerate(_load_each(context, builder, array, values, element)):
             item = item if lanes == FLOATS else builder.zext(item, _INT)
-            found = builder.insert_element(found, item, _INT(lane))
+            found = builder.insert_element(found, item, _INT(place))
         return found
 
     return lanes(array, INTS), generate
+
+
+def transpose(builder: Any, rows: Sequence[Any]) -> list:
+    """Emit the four columns of four rows. Each further four lanes are a table of their own."""
+    width = rows[0].type.count
+
+    def pick(a: Any, b: Any, *order: int) -> Any:
+        """Of each four lanes of `a`, numbered 0 to 3, and of `b`, numbered 4 to 7."""
+        places = [first + k % 4 + k // 4 * width for first in range(0, width, 4) for k in order]
+        return shuffle(builder, a, b, places)
+
+    a, b, c, d = rows
+    halves = [(pick(a, b, *order), pick(c, d, *order)) for order in ((0, 4, 1, 5), (2, 6, 3, 7))]
+    return [pick(*half, *order) for half in halves for order in ((0, 1, 4, 5), (2, 3, 6, 7))]
 
 
 @intrinsic
@@ -291,16 +354,9 @@ def gather_columns(_: Any, table: Any, rows: Any) -> Any:
     result = types.UniTuple(FLOATS, 4)
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        def pick(a: Any, b: Any, order: range) -> Any:
-            return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(order))(list(order)))
-
-        offsets = builder.mul(values[1], INTS.vector([4] * WIDTH))
-        row = ir.VectorType(ir.FloatType(), 4)
-        parts = _load_each(context, builder, table, (values[0], offsets), row)
-        for size in (8, 16):
-            parts = [pick(a, b, range(size)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-        columns = [pick(parts[0], parts[1], range(column, 4 * WIDTH, 4)) for column in range(4)]
-        return context.make_tuple(builder, result, columns)
+        found = _load_each(context, builder, table, values, Lanes(types.float32, 4).vector, 4)
+        pairs = [shuffle(builder, found[k], found[k + 4], range(WIDTH)) for k in range(4)]
+        return context.make_tuple(builder, result, transpose(builder, pairs))
 
     return result(table, INTS), generate
 

@@ -1,11 +1,12 @@
 """From actions to a steering angle, a drive and a brake."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from raycar_gym.support.jit import inline
-from raycar_gym.support.vectors import clamp
+from raycar_gym.support.vectors import clamp, dot, rotation_of, vector
 from raycar_gym.vehicle.records import CRUISE_TIME, HISTORY, Record
 
 BRAKE_FADE_SPEED = 1.0  # m/s under which the brakes weaken, so that a stopped car does not shake
@@ -13,6 +14,14 @@ GOVERNOR_TIME = 0.05  # s in which the drive closes the last gap to the top spee
 _CRAWL = 0.1  # m/s under which a car counts as stopped, and may change direction or park
 _RELEASED = 1e-3
 _DEADBAND = 1e-4  # rad, of a bang-bang servo
+
+
+class Controls(NamedTuple):
+    """What the actuators do over one physics step."""
+
+    steering: float  # rad
+    drive: float  # m/s², for the whole car
+    brake: float  # m/s²
 
 
 @inline
@@ -40,19 +49,28 @@ def past_action(model: Record, car: Record, ticks_ago: int) -> tuple[float, floa
 
 
 @inline
-def actuate(model: Record, car: Record, speed: float) -> tuple[float, float]:
-    """Turn the steering for one physics step. Returns the drive and the brake, in m/s².
-
-    `speed` is along the car. A pedal against the motion brakes, and then drives the other way.
-    """
+def actuate(model: Record, car: Record) -> Controls:
+    """Turn the steering and work the pedals for one physics step."""
     steer, effort = past_action(model, car, car.delay)
     if model.steer_delay + car.steer_delay > 0:
         steer = _delayed(model, car, model.steer_delay + car.steer_delay, 0)
     if model.drive_delay + car.drive_delay > 0:
         effort = _delayed(model, car, model.drive_delay + car.drive_delay, 1)
     car.tick += 1
+    before = car.steering
     _steer(model, car, steer)
+    # Were it the angle at the step's end, a chattering servo would shake the car.
+    steering = (before + car.steering) / 2 if model.bang_bang_ticks else car.steering
+    speed = dot(rotation_of(car.orientation)[0], vector(car.velocity))
+    drive, brake = _drive_and_brake(model, car, effort, speed)
+    return Controls(steering, drive, brake)
 
+
+@inline
+def _drive_and_brake(
+    model: Record, car: Record, effort: float, speed: float
+) -> tuple[float, float]:
+    """`speed` is along the car. A pedal against the motion brakes, then drives the other way."""
     pedal, parks_under = effort, _CRAWL
     if car.holds_speed:
         pedal = _control_speed(model, car, effort * model.top_speed - speed, speed)
@@ -97,12 +115,6 @@ def _steer(model: Record, car: Record, steer: float) -> None:
             car.servo_way = math.copysign(1.0, gap) if abs(gap) > _DEADBAND else 0.0
         gap = car.servo_way * turn
     car.steering += clamp(gap, -turn, turn)
-
-
-@inline
-def acting_steering(model: Record, car: Record, before: float) -> float:
-    """The angle over the step. Were it the last, a chattering servo would shake the car."""
-    return (before + car.steering) / 2 if model.bang_bang_ticks else car.steering
 
 
 @inline

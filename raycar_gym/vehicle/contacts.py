@@ -20,6 +20,7 @@ from raycar_gym.vehicle.records import (
     Record,
     model_of,
 )
+from raycar_gym.vehicle.wall_gaps import least_wall_distance, may_touch_a_wall
 from raycar_gym.world import footprints
 from raycar_gym.world.bodies import ABSENT
 from raycar_gym.world.walls.index import Walls, candidates, inside_wall
@@ -37,13 +38,18 @@ def collide_with_track(physics: Physics, world: int, car: Record) -> None:
     car.clearance -= model.period * math.sqrt(car.velocity[0] ** 2 + car.velocity[1] ** 2)
     if car.clearance > 0:
         return
-    nearest = wall_distance(physics.walls, track, x, y)
+    to_wall, to_obstacle = least_wall_distance(physics.walls, track, x, y), math.inf
     for k in range(physics.cars.shape[1], physics.bodies.shape[1]):
         body = physics.bodies[world, k]
         if body.shape != ABSENT:
-            nearest = min(nearest, footprints.distance_to(body, x, y) - footprints.radius(body))
-    car.clearance = nearest - model.reach
-    if car.clearance <= 0 or car.touched:
+            gap = footprints.distance_to(body, x, y) - footprints.radius(body)
+            to_obstacle = min(to_obstacle, gap)
+    car.clearance = min(to_wall, to_obstacle) - model.reach
+    if (
+        car.touched
+        or to_obstacle <= model.reach
+        or (to_wall <= model.reach and may_touch_a_wall(physics.walls, track, hull_of(model, car)))
+    ):
         leave_walls(physics, world, car)
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from raycar_gym.support.by_reference import by_reference
 from raycar_gym.support.jit import inline
-from raycar_gym.support.simd import WIDTH
 from raycar_gym.vehicle.car import GRAVITY, CarSettings
 from raycar_gym.vehicle.pacejka import curve_end, peak_friction
 from raycar_gym.world.ground import Grounds
@@ -68,7 +67,7 @@ MODEL = np.dtype(
         *((name, "f8") for name in _COPIED),  # as in CarSettings
         ("inertia", "f8", 3),
         ("anchors", "f8", (4, 3)),
-        ("anchor_lanes", "f4", (3, WIDTH)),  # x, y and z of the four, repeated to fill the lanes
+        *((name, "f4", 4) for name in ("anchor_x", "anchor_y", "anchor_z")),  # the same, for lanes
         ("hull_centre", "f8", 3),
         ("half_size", "f8", 3),  # m, of the hull
         ("reach", "f8"),  # m from the centre of mass to the hull's furthest corner, from above
@@ -124,7 +123,7 @@ def make_model(car: CarSettings, period: float, substeps: int) -> np.ndarray:
     model = np.zeros(1, MODEL)
     for name in (*_COPIED, "inertia", "anchors", "hull_centre"):
         model[name] = getattr(car, name)
-    model["anchor_lanes"] = np.tile(car.anchors.T, WIDTH // 4)
+    model["anchor_x"], model["anchor_y"], model["anchor_z"] = car.anchors.T
     half_size = np.ptp(car.hull, axis=0) / 2
     model["half_size"] = half_size
     model["reach"] = np.hypot(*(half_size + np.abs(car.hull_centre))[:2])

@@ -1,73 +1,68 @@
-"""Tyres that work on slip angle. Each of the four is in one lane of a vector register."""
+"""Tyres that work on slip angle. Each is in one lane of a vector register."""
 
 import math
-from typing import Any
-
-import numpy as np
 
 from raycar_gym.support.jit import inline
-from raycar_gym.support.simd import absolute, of_four, square_root, store_part, where
+from raycar_gym.support.simd import absolute, any_lane, square_root, where
 from raycar_gym.support.vectors import clamp
-from raycar_gym.vehicle.records import PACEJKA, Record
-
-PerWheel = Any  # lanes, or a vector of them
+from raycar_gym.vehicle.car_lanes import Group, PerCar, PerWheel, of_four
+from raycar_gym.vehicle.records import PACEJKA, SLIP_ANGLE, SLIP_SPEED
 
 BLEND_SPEED = 1.0  # m/s under which a slip angle means little, and `adhesion` takes over
 CATCH_UP = 0.5  # of `adhesion`: the fastest build-up of slip that leaves the car well damped
 
 
 @inline
-def each(values: np.ndarray) -> PerWheel:
-    return of_four(values[0], values[1], values[2], values[3])
-
-
-@inline
-def stiffness_factors(car: Record) -> PerWheel:
+def stiffness_factors(car: Group) -> PerWheel:
     front, rear = car.front_stiffness, car.rear_stiffness
     return of_four(front, front, rear, rear)
 
 
 @inline
 def cornering_force(
-    model: Record, car: Record, speeds: PerWheel, factors: PerWheel, friction: PerWheel
+    model: Group, car: Group, speeds: PerWheel, factors: PerWheel, friction: PerWheel
 ) -> PerWheel:
     """The force against each tyre's sideways slip, per unit of load.
 
     `speeds` are m/s along and across the wheel, and `factors` are on its stiffness.
     """
     angle = _slip_angle(model, car, speeds, factors)
-    linear = each(model.tyre_stiffness) * factors * angle
-    if model.tyres == PACEJKA:
-        height = friction * each(model.curve_height) + 1e-6
-        force = height * _magic_formula(model, absolute(linear) / height)
-        return where(angle < 0, 0 - force, force)
-    demand = linear / (friction + 1e-6)
-    return linear * _saturation(demand * demand, model.tyre_sharpness)
+    linear = model.tyre_stiffness * factors * angle
+    force = linear
+    if any_lane(model.tyres == SLIP_ANGLE):
+        demand = linear / (friction + 1e-6)
+        force = linear * _saturation(demand * demand, model.tyre_sharpness)
+    if any_lane(model.tyres == PACEJKA):
+        height = friction * model.curve_height + 1e-6
+        curve = height * _magic_formula(model, absolute(linear) / height)
+        force = where(model.tyres == PACEJKA, where(angle < 0, 0 - curve, curve), force)
+    return force
 
 
 @inline
-def _slip_angle(model: Record, car: Record, speeds: PerWheel, factors: PerWheel) -> PerWheel:
+def _slip_angle(model: Group, car: Group, speeds: PerWheel, factors: PerWheel) -> PerWheel:
     """The angle that each tyre works at, in radians.
 
     The slower a tyre rolls, the harder it resists a given sideways speed, until no physics step
     can follow. So what exceeds `adhesion` builds up over a moment, as in a real tyre's carcass.
     """
     rolling, slipping = speeds
-    crossover = each(model.crossover_speed) * factors
+    crossover = model.crossover_speed * factors
     speed = crossover + (rolling - crossover) * clamp(rolling * (1 / BLEND_SPEED), 0.0, 1.0)
     angle = _arctangent(absolute(slipping), speed)
     angle = where(slipping < 0, 0 - angle, angle)
 
     prompt = min(speed / crossover, 1)
     gain = prompt * (CATCH_UP * model.adhesion * model.period)
-    built_up = (each(car.built_up_slip) + gain * angle) * ((1 - prompt) / (1 - prompt + gain))
+    built_up = (car.built_up_slip + gain * angle) * ((1 - prompt) / (1 - prompt + gain))
     # Flushed to zero, since a number that decays for ever becomes subnormal, and slow.
-    store_part(car.built_up_slip, 0, 4, where(absolute(built_up) > 1e-12, built_up, 0))
+    flushed = where(absolute(built_up) > 1e-12, built_up, 0)
+    car.built_up_slip = where(model.tyres == SLIP_SPEED, car.built_up_slip, flushed)
     return prompt * angle + built_up
 
 
 @inline
-def _saturation(squared_demand: PerWheel, sharpness: float) -> PerWheel:
+def _saturation(squared_demand: PerWheel, sharpness: PerCar) -> PerWheel:
     """The share of a linear tyre's force that is left. At a sharpness of 1, min(1, 1 / demand)."""
     spare = 1 - squared_demand
     knee = square_root(spare * spare + 4 * (1 - sharpness) * squared_demand)
@@ -75,10 +70,10 @@ def _saturation(squared_demand: PerWheel, sharpness: float) -> PerWheel:
 
 
 @inline
-def _magic_formula(model: Record, demand: PerWheel) -> PerWheel:
+def _magic_formula(model: Group, demand: PerWheel) -> PerWheel:
     """Pacejka's curve with a D of 1. Its B times the slip angle is `demand` over C."""
-    shape, curvature = each(model.tyre_shape), each(model.tyre_curvature)
-    slip = min(demand / shape, each(model.curve_end))
+    shape, curvature = model.tyre_shape, model.tyre_curvature
+    slip = min(demand / shape, model.curve_end)
     slip = slip - curvature * (slip - _arctangent(slip, 1.0))
     return _sine(shape * _arctangent(slip, 1.0))
 

@@ -18,11 +18,12 @@ from raycar_gym.support.vectors import (
     to_world,
     vector,
 )
-from raycar_gym.vehicle.actuators import command
+from raycar_gym.vehicle.actuators import actuate, command
+from raycar_gym.vehicle.car_lanes import side_by_side
 from raycar_gym.vehicle.contacts import leave_walls, track_contact
 from raycar_gym.vehicle.integrators import bullet_commands as bullet
 from raycar_gym.vehicle.records import TOUCHED_WALL, Physics, Record, model_of
-from raycar_gym.vehicle.wheels import Hit, anchor, chassis_wrench, per_inertia, side_by_side
+from raycar_gym.vehicle.wheels import Hit, anchor, chassis_wrench, per_inertia, per_wheel
 from raycar_gym.world.ground import surface
 
 _LONG_STEP = 0.27  # of a car's width
@@ -93,7 +94,10 @@ def _apply_wrenches(physics: Physics, exchange: Exchange) -> None:
             _hit(physics, exchange, body.world, car, rotation, 4 * row + 2),
             _hit(physics, exchange, body.world, car, rotation, 4 * row + 3),
         )
-        force, torque = chassis_wrench(model, car, rotation, side_by_side(hits))
+        controls = actuate(model, car)
+        force, torque = chassis_wrench(
+            side_by_side((model,)), side_by_side((car,)), rotation, per_wheel(hits), controls
+        )
         if car.displaced:
             # For one step PyBullet keeps the inertia of the old pose, so the spin is handed over.
             gain = to_world(rotation, per_inertia(model, scale(torque, model.period / car.mass)))
