@@ -27,7 +27,9 @@ class Beams(NamedTuple):
     cos: np.ndarray  # float32, padded to whole lanes
     sin: np.ndarray
     bearing: np.ndarray  # float32 as `_bearing` measures it, then infinity
-    first_in_bin: np.ndarray  # int32 beams before each even slice of the bearings -2 to 2
+    # (N, 4) float32, for each even slice of the bearings -2 to 2: the number of beams before it,
+    # and the bearing of the next. The rest is padding.
+    bins: np.ndarray
     most_in_bin: int  # the most beams in one slice
     middle: float  # rad from the sensor's heading
     max_range: float  # m
@@ -37,9 +39,18 @@ class Scratch(NamedTuple):
     """One thread's working memory. Each row of `spans` and `lines` is a field of the candidates."""
 
     nearness: np.ndarray  # float32 1/m for each beam
+    ends: np.ndarray  # (room * 6,) float32: for each eight candidates, an `_End` and then another
     spans: np.ndarray  # (2, room) int32 the first beam that a candidate covers, and the next after
     lines: np.ndarray  # (4, room) float32 its nearness along x and y, then its least and greatest
     in_view: np.ndarray  # the candidates that cover any beam
+
+
+class _End(NamedTuple):
+    """One end of eight segments, in the fan's frame."""
+
+    x: Any
+    y: Any
+    bearing: Any
 
 
 class _Segment(NamedTuple):
@@ -67,12 +78,15 @@ def make_beams(angles: np.ndarray, max_range: float) -> Beams:
     gap = max(float(np.diff(bearing).min(initial=1)), 4 / _MOST_BINS)
     bins = 2 ** math.ceil(math.log2(4 / gap))
     in_bin = np.bincount(((bearing + 2) * (bins / 4)).astype(int), minlength=bins + 1)
+    bearing, before = np.append(bearing, np.float32(np.inf)), np.cumsum(in_bin) - in_bin
+    table = np.zeros((bins + 1, 4), np.float32)
+    table[:, 0], table[:, 1] = before, bearing[before]
     padding = (0, -len(angles) % WIDTH)
     return Beams(
         np.pad(cos, padding).astype(np.float32),
         np.pad(sin, padding).astype(np.float32),
-        np.append(bearing, np.float32(np.inf)),
-        (np.cumsum(in_bin) - in_bin).astype(np.int32),
+        bearing,
+        table,
         int(in_bin.max()),
         float(middle),
         float(max_range),
@@ -83,6 +97,7 @@ def make_scratch(walls: Walls, beams: Beams) -> Scratch:
     room = int((walls.cells[:, 1] - walls.cells[:, 0]).max()) + WIDTH
     return Scratch(
         np.zeros(len(beams.cos), np.float32),
+        np.zeros(6 * room, np.float32),
         np.zeros((2, room), np.int32),
         np.zeros((4, room), np.float32),
         np.zeros(room, np.uint32),
@@ -98,25 +113,41 @@ def _bearing(x: Any, y: Any) -> Any:
 
 @inline
 def _beams_before(beams: Beams, bearing: Any) -> Any:
-    bins = len(beams.first_in_bin) - 1
-    count = simd.gather(beams.first_in_bin, simd.to_int((bearing + 2) * (bins / 4)))
-    for _ in range(beams.most_in_bin):
+    rows = simd.to_int((bearing + 2) * ((len(beams.bins) - 1) / 4))
+    before, next_bearing = simd.gather_columns(beams.bins, rows)[:2]
+    count = simd.to_int(before) + where(next_bearing < bearing, 1, 0)
+    for _ in range(beams.most_in_bin - 1):
         count = count + where(simd.gather(beams.bearing, count) < bearing, 1, 0)
     return count
 
 
 @inline
-def _project(ends: tuple, beams: Beams, scratch: Scratch, slot: int) -> None:
-    """Note the span of beams and the line of eight segments, given in the fan's frame.
+def _note_end(ends: np.ndarray, slot: int, end: int, point: tuple) -> None:
+    (x, y), start = point, 6 * slot + 3 * WIDTH * end
+    store(ends, start, x)
+    store(ends, start + WIDTH, y)
+    store(ends, start + 2 * WIDTH, _bearing(x, y))
+
+
+@inline
+def _noted_end(ends: np.ndarray, slot: int, end: int) -> _End:
+    start = 6 * slot + 3 * WIDTH * end
+    return _End(load(ends, start), load(ends, start + WIDTH), load(ends, start + 2 * WIDTH))
+
+
+@inline
+def _project(beams: Beams, scratch: Scratch, slot: int) -> None:
+    """Note the span of beams and the line of eight segments whose ends have been noted.
 
     Where two segments meet, one's span stops at the beam where the other's starts, and a span that
     only rounding opened still gives a range on its segment. So no beam slips between them.
     """
-    segment = _measure(ends)
+    end0, end1 = _noted_end(scratch.ends, slot, 0), _noted_end(scratch.ends, slot, 1)
+    segment = _measure(end0.x, end0.y, end1.x, end1.y)
     # From right on a segment no side can be told, so it blocks every beam.
     touches_us = _touches_us(segment)
 
-    first, stop = _covered_beams(ends, segment.area, beams)
+    first, stop = _covered_beams(end0.bearing, end1.bearing, segment.area, beams)
     store(scratch.spans[0], slot, first)
     store(scratch.spans[1], slot, where(touches_us, first + (len(beams.bearing) - 1), stop))
 
@@ -129,8 +160,7 @@ def _project(ends: tuple, beams: Beams, scratch: Scratch, slot: int) -> None:
 
 
 @inline
-def _measure(ends: tuple) -> _Segment:
-    x0, y0, x1, y1 = ends
+def _measure(x0: Any, y0: Any, x1: Any, y1: Any) -> _Segment:
     range0 = simd.square_root(multiply_add(x0, x0, y0 * y0))
     range1 = simd.square_root(multiply_add(x1, x1, y1 * y1))
     dx, dy = x1 - x0, y1 - y0
@@ -148,10 +178,8 @@ def _touches_us(segment: _Segment) -> Any:
 
 
 @inline
-def _covered_beams(ends: tuple, area: Any, beams: Beams) -> tuple:
+def _covered_beams(bearing0: Any, bearing1: Any, area: Any, beams: Beams) -> tuple:
     """The first beam that meets a segment's front, and the next after the last."""
-    x0, y0, x1, y1 = ends
-    bearing0, bearing1 = _bearing(x0, y0), _bearing(x1, y1)
     turn, count = bearing1 - bearing0, len(beams.bearing) - 1
     first, stop = _beams_before(beams, bearing0), _beams_before(beams, bearing1)
     # A span that passes behind the fan runs on past the last beam, and round to the first.
@@ -184,7 +212,7 @@ def _nearness_limits(segment: _Segment) -> tuple:
 
 
 @inline
-def _cover(beams: Beams, scratch: Scratch, slot: int, first: int, stop: int) -> None:
+def _cover(beams: Beams, scratch: Scratch, slot: int, first: Any, stop: Any) -> None:
     """Let one candidate hide whatever is further along the beams from `first` to before `stop`."""
     along_x, along_y = scratch.lines[0, slot], scratch.lines[1, slot]
     least, greatest = scratch.lines[2, slot], scratch.lines[3, slot]
@@ -227,14 +255,18 @@ def sweep_facing(
     """The same, given the unit vector along the middle of the fan."""
     count = len(beams.bearing) - 1
     if inside_wall(walls, track, x, y):
-        out[:count] = 0
+        for beam in range(count):
+            out[beam] = 0
         return
     start, stop = candidates(walls, track, x, y)
     cos, sin = facing
+    # In one loop, each turn would be too long a chain for the processor to overlap with the next.
     for k in range(start, stop, WIDTH):
         x0, y0, x1, y1 = simd.gather_columns(walls.segments, load(walls.listed, k))
-        ends = _seen_from(x, y, cos, sin, x0, y0) + _seen_from(x, y, cos, sin, x1, y1)
-        _project(ends, beams, scratch, k - start)
+        _note_end(scratch.ends, k - start, 0, _seen_from(x, y, cos, sin, x0, y0))
+        _note_end(scratch.ends, k - start, 1, _seen_from(x, y, cos, sin, x1, y1))
+    for k in range(start, stop, WIDTH):
+        _project(beams, scratch, k - start)
 
     # Whether a candidate is in view cannot be predicted, so they are picked with no branch.
     shown = np.uint64(0)
@@ -243,7 +275,7 @@ def sweep_facing(
         shown += np.uint64(scratch.spans[0, slot] < scratch.spans[1, slot])
     for place in range(shown):
         slot = scratch.in_view[place]
-        first, last = scratch.spans[0, slot], scratch.spans[1, slot]
+        first, last = np.int64(scratch.spans[0, slot]), np.int64(scratch.spans[1, slot])
         _cover(beams, scratch, slot, first, min(last, count))
         if last > count:
             _cover(beams, scratch, slot, 0, last - count)

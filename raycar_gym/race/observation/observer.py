@@ -105,8 +105,10 @@ class Observer:
 
     def fill(self, out: np.ndarray, rows: np.ndarray, start: int, stop: int) -> None:
         """Write the flat observations of `rows[start:stop]` to the same rows of `out`."""
-        batch, rows, out = self._batch, rows[start:stop], out[start:stop]
-        views, ranges = self._views[start:stop], self._ranges[start:stop]
+        batch, views, ranges = self._batch, self._views, self._ranges
+        if stop - start < len(views):  # a lone car would feel the time that slicing takes
+            rows, out = rows[start:stop], out[start:stop]
+            views, ranges = views[start:stop], ranges[start:stop]
         if self._late:
             self._late.rewind(rows, self._streams[start:stop])
         elif self._faults:

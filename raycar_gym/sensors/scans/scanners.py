@@ -12,11 +12,13 @@ from raycar_gym.sensors.scans.body_overlay import overlay_bodies
 from raycar_gym.sensors.scans.depth_row import DepthRow
 from raycar_gym.sensors.scans.settings import ScanSettings
 from raycar_gym.support.errors import InputError
-from raycar_gym.support.jit import bind, kernel
+from raycar_gym.support.jit import bind, inline, kernel
+from raycar_gym.support.simd import prefetch
 from raycar_gym.world.bodies import Scene
-from raycar_gym.world.walls.index import Walls
+from raycar_gym.world.walls.index import Walls, candidates
 
 MOST_TABLE_BYTES = 4 * 2**30  # for all the tracks of an env together
+_ROWS_AHEAD = 16
 
 
 class Scanner(Protocol):
@@ -95,6 +97,8 @@ def _sweep(
 ) -> None:
     turn_cos, turn_sin = math.cos(beams.middle), math.sin(beams.middle)
     for row in range(len(views)):
+        if row % _ROWS_AHEAD == 0:
+            _prefetch_candidates(walls, track_of, views, row)
         view = views[row]
         x, y = np.float64(view.position[0]), np.float64(view.position[1])
         east, north = np.float64(view.rotation[0, 0]), np.float64(view.rotation[1, 0])
@@ -102,6 +106,18 @@ def _sweep(
         cos, sin = (east / level, north / level) if level else (1.0, 0.0)
         facing = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
         sweep_facing(walls, track_of[view.world], x, y, facing, beams, scratch, out[row])
+
+
+@inline
+def _prefetch_candidates(walls: Walls, track_of: np.ndarray, views: np.ndarray, first: int) -> None:
+    """The index of many tracks outgrows the cache. Asked for together, its rows arrive together."""
+    for row in range(first, min(first + _ROWS_AHEAD, len(views))):
+        view = views[row]
+        x, y = np.float64(view.position[0]), np.float64(view.position[1])
+        start, stop = candidates(walls, track_of[view.world], x, y)
+        prefetch(walls.listed, start)
+        prefetch(walls.listed, (start + stop) >> 1)
+        prefetch(walls.listed, stop)
 
 
 class GridScanner(_PlanarScanner):
