@@ -38,7 +38,7 @@ def test_a_table_is_read_back_and_a_damaged_one_is_rebuilt(method, cache, damage
     rays = free_rays(grid, 200)
     with ThreadPoolExecutor(3) as builders:
         expected, *others = builders.map(lambda _: make_caster(method, grid).cast(rays), range(3))
-    (stored,) = cache.glob("*/*.arrays")
+    (stored,) = (path for path in cache.glob("*/*.arrays") if path.parent.name != "imports")
     content, inode = stored.read_bytes(), stored.stat().st_ino
     others.append(make_caster(method, grid).cast(rays))
     assert stored.stat().st_ino == inode
