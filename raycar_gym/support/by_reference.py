@@ -6,6 +6,7 @@ arrays, those copies take longer to compile than the rest of a function.
 
 from typing import Any, TypeVar
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -26,6 +27,7 @@ from raycar_gym.support.cache import digest
 TupleClass = TypeVar("TupleClass", bound=type)
 
 _WORD = ir.IntType(64)
+_array_types: dict[tuple, Any] = {}
 
 
 def by_reference(cls: TupleClass) -> TupleClass:
@@ -33,10 +35,21 @@ def by_reference(cls: TupleClass) -> TupleClass:
 
     @typeof_impl.register(cls)
     def type_of(value: Any, context: Any) -> Reference | None:
-        members = tuple(typeof_impl(member, context) for member in value)
+        members = tuple(_type_of_member(member, context) for member in value)
         return None if None in members else Reference(cls, members)
 
     return cls
+
+
+def _type_of_member(member: Any, context: Any) -> Any:
+    """Those of arrays are remembered, since Numba is slow to work out the type of a record."""
+    if type(member) is not np.ndarray:
+        return typeof_impl(member, context)
+    dtype, flags = member.dtype, member.flags
+    layout = member.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    if (key := (dtype, dtype.isalignedstruct, *layout)) not in _array_types:
+        _array_types[key] = typeof_impl(member, context)
+    return _array_types[key]
 
 
 class Reference(types.Type):

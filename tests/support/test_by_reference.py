@@ -56,3 +56,12 @@ def test_the_name_of_the_type_follows_its_records_as_the_cache_key_must():
         return str(numba.typeof(Outer(True, Inner(records, records), 1.0)))
 
     assert name("x", "y") == name("x", "y") != name("y", "x")
+
+
+def test_each_kind_of_array_keeps_its_own_type():
+    table, locked = np.zeros((4, 4)), np.zeros((4, 4))
+    locked.flags.writeable = False
+    records = [np.zeros(2, [(name, "f4")]) for name in "ab"]
+    arrays = [table, table.T, table[::2], table[0], locked, table.astype("f4"), *records]
+    for array in arrays * 2:
+        assert numba.typeof(Inner(array, table)).fields["first"] == numba.typeof(array)
