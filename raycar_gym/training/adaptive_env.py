@@ -10,6 +10,7 @@ from raycar_gym.drivers.trained.adaptive_agent import GRIPS, AdaptiveAgent, comm
 from raycar_gym.drivers.trained.adaptive_memory import FEATURE_COUNT, MEMORY_SIZE, Memory
 from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.agent_network import Normalisation
+from raycar_gym.drivers.trained.network_kernel import normalise
 from raycar_gym.race.observation.readings import SPIN_SCALE
 from raycar_gym.training import privileged
 from raycar_gym.training.adaptive_settings import AdaptiveSettings
@@ -143,5 +144,5 @@ class AdaptiveEnv(TrainingEnv):
         speed, yaw_rate = (motion * episodes["gain"] + episodes["offset"] + noise).T
         self._measured_speed[cars] = speed
         features = Memory.of(self._memory[cars]).sense(speed, yaw_rate, episodes["grip"])
-        seen = self.normalisation(np.hstack([observations[:, layout.scan], features]))
+        seen = normalise(self.normalisation, np.hstack([observations[:, layout.scan], features]))
         return np.hstack([seen, privileged.state_inputs(layout, observations), episodes["car"]])

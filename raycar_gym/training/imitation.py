@@ -14,6 +14,7 @@ from scipy.ndimage import minimum_filter1d
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_network import Normalisation
 from raycar_gym.drivers.trained.loading import load_agent
+from raycar_gym.drivers.trained.network_kernel import normalise
 from raycar_gym.race.observation.observer import Observer
 from raycar_gym.race.race import Race
 from raycar_gym.support.archives import Arrays, under, with_prefix
@@ -72,7 +73,7 @@ class Imitator(PpoLearner):
         inputs, scan = inputs[:, : self.train_env.actor_inputs], layout.scan
         shown, scans = inputs.copy(), slice(layout.past_scans.stop)
         of_scans = Normalisation(*(part[scans] for part in self.train_env.normalisation))
-        shown[:, scans] = np.minimum(inputs[:, scans], of_scans(observations[:, scans]))
+        shown[:, scans] = np.minimum(inputs[:, scans], normalise(of_scans, observations[:, scans]))
         row = self.steps // self.recipe.cars % len(self._inputs)
         self._inputs[row] = torch.from_numpy(inputs)
         taught = self._teacher_network.forward(shown).clip(-_FULLEST, _FULLEST)
