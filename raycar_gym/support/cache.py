@@ -13,6 +13,8 @@ import numpy as np
 import platformdirs
 
 from raycar_gym.support.archives import Arrays
+from raycar_gym.support.cache_entries import read_header
+from raycar_gym.support.cache_limit import mark_used, trim_if_due
 from raycar_gym.support.files import atomic_path
 
 _FORMAT = 2
@@ -50,10 +52,13 @@ def cached_arrays(kind: str, key_parts: Iterable[object], build: Callable[[], Ar
     key = digest([_FORMAT, *key_parts])
     path = cache_folder() / kind / f"{key}.arrays"
     with suppress(OSError, ValueError, TypeError, KeyError):
-        return _read(path, key)
+        arrays = _read(path, key)
+        mark_used(path)
+        return arrays
     arrays = {name: np.asarray(array, order="C") for name, array in build().items()}
     with suppress(OSError), atomic_path(path) as scratch:
         _write(scratch, key, arrays)
+    trim_if_due(cache_folder())
     return arrays
 
 
@@ -86,10 +91,7 @@ def _write(path: Path, key: str, arrays: Arrays) -> None:
 def _read(path: Path, key: str) -> Arrays:
     arrays = {}
     with path.open("rb") as file:
-        checksum, header = int(file.read(8), 16), file.readline().rstrip(b"\n")
-        if zlib.crc32(header) != checksum:
-            raise ValueError("damaged header")
-        stored_key, entries = json.loads(header)
+        stored_key, entries = json.loads(read_header(file))
         if stored_key != key:
             raise ValueError("another entry's content")
         for name, descr, shape, checksum in entries:

@@ -7,7 +7,6 @@ has changed them, kernels are simply compiled.
 
 import pickle
 import sys
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +18,8 @@ from numba.core.runtime import rtsys
 
 from raycar_gym.support import background_compiler, compile_progress
 from raycar_gym.support.cache import cache_folder, digest
+from raycar_gym.support.cache_entries import KERNELS, kernel_checksum, read_kernel
+from raycar_gym.support.cache_limit import mark_used, trim_if_due
 from raycar_gym.support.files import atomic_path
 from raycar_gym.support.source_files import fingerprint
 
@@ -51,9 +52,7 @@ class KernelCache(caching.NullCache):
             # Numba's own cache loads the whole compiler here, which is a fifth of a warm start.
             rtsys.initialize(context)
             with suppress(OSError):
-                content = self._path(signature, context.codegen()).read_bytes()
-                checksum, payload = content[:4], content[4:]
-                if payload and checksum == _checksum(payload):
+                if payload := _read(self._path(signature, context.codegen())):
                     compile_progress.note_done(self._function)
                     return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         except _NUMBA_HAS_CHANGED:
@@ -76,7 +75,8 @@ class KernelCache(caching.NullCache):
             pass
         else:
             with suppress(OSError), atomic_path(path) as scratch:
-                scratch.write_bytes(_checksum(payload) + payload)
+                scratch.write_bytes(kernel_checksum(payload) + payload)
+            trim_if_due(cache_folder())
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         code = self._function.__code__
@@ -94,12 +94,17 @@ class KernelCache(caching.NullCache):
                 sys.version,
             ]
         )
-        return _folder() / f"{self._function.__name__}-{key}"
+        name = self._function.__name__.strip("<>")  # Windows would refuse "<lambda>".
+        return _folder() / f"{name}-{key}"
 
 
 def _folder() -> Path:
-    return cache_folder() / "kernels"
+    return cache_folder() / KERNELS
 
 
-def _checksum(payload: bytes) -> bytes:
-    return zlib.crc32(payload).to_bytes(4)
+def _read(path: Path) -> bytes | None:
+    """None if the entry is damaged."""
+    with suppress(ValueError), path.open("rb") as file:
+        mark_used(path)
+        return read_kernel(file)
+    return None
