@@ -12,7 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import raycar_gym
-from raycar_gym.cli.console import compiling_shown, err
+from raycar_gym.cli.console import compiling_shown, err, escape_unencodable
 from raycar_gym.cli.whole_numbers import accept_exponents
 from raycar_gym.support.errors import Notice, RayCarError
 from raycar_gym.support.user_code import is_users_own
@@ -28,6 +28,7 @@ COMMANDS: dict[str, str] = {
     "track": "track:app",
     "fit": "fit:fit",
     "ros": "ros:app",
+    "cache": "cache:app",
     "doctor": "doctor:doctor",
 }
 
@@ -69,6 +70,7 @@ def _raycar(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit. A user's mistake gets one line and no traceback."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    escape_unencodable()
     # Import only the command that was asked for.
     names = arguments[:1] if arguments and arguments[0] in COMMANDS else list(COMMANDS)
     on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)

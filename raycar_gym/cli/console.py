@@ -1,5 +1,7 @@
 """Where the commands write: results to stdout, and all else to stderr."""
 
+import io
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -30,6 +32,12 @@ _bars = Progress(
     redirect_stdout=out.is_terminal,
 )
 _bars_lock = threading.Lock()
+
+
+def escape_unencodable() -> None:
+    """On Windows, redirected output has a legacy encoding, which lacks most of the letters."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import importlib
 import itertools
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,7 @@ def load_driver(spec: object, *, allow_pickle: bool = False) -> Driver:
     for path in (text, f"{text}.zip"):  # Stable-Baselines3 adds the suffix as it saves.
         if text and _exists(path):
             return load_model(path, allow_pickle)
-    if ":" in text:
+    if re.search(r":[^/\\]*$", text):  # and not the colon of C:\runs
         return import_driver(text)
     if Path(text).suffix or len(Path(text).parts) > 1:
         raise MissingFileError(f"There is no driver file or run folder {text}.")

@@ -16,6 +16,7 @@ from raycar_gym.support.files import PathLike, check_writable
 
 FORMAT = 1
 _CONTENT = {"data", "data/metadata.json", "data/main_data.hdf5"}
+_LEFT_BY_FILE_MANAGERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _DATASET_ID = re.compile(r"([\w-][\w/-]*[\w-]/)?[\w-]+-v\d+")
 
 
@@ -71,7 +72,8 @@ class Recorder:
     def _check_folder(self) -> None:
         check_writable(self.folder)
         for path in self.folder.rglob("*"):
-            if path.relative_to(self.folder).as_posix() not in _CONTENT:
+            is_content = path.relative_to(self.folder).as_posix() in _CONTENT
+            if not is_content and path.name not in _LEFT_BY_FILE_MANAGERS:
                 raise InputError(
                     f"{self.folder} holds {path.name}, which is no part of a Minari dataset. "
                     "Record to a new folder."

@@ -17,6 +17,7 @@ from raycar_gym.gl.platform.egl import (
     device_backend,
     unthreaded_backend,
 )
+from raycar_gym.gl.platform.native import current_context_kept
 from raycar_gym.support.errors import UnavailableError
 
 if TYPE_CHECKING:
@@ -191,7 +192,8 @@ def _through_egl(backend: EglBackend) -> moderngl.Context:
 def _through_glcontext() -> moderngl.Context:
     for wanted in _VERSIONS:
         try:
-            return _moderngl_context(wanted)
+            with current_context_kept():
+                return _moderngl_context(wanted)
         except Exception as error:  # glcontext raises plain Exception
             failure = error
     raise OSError(str(failure)) from failure

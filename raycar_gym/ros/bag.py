@@ -10,6 +10,7 @@ from raycar_gym.ros.messages import DEPTH, Topic, typestore
 from raycar_gym.support.errors import InputError, require
 from raycar_gym.support.files import check_writable
 from raycar_gym.support.signals import uninterrupted
+from raycar_gym.support.systems import replace_file
 
 Record = Callable[[int, Topic, bytes], None]  # takes the time, in nanoseconds
 _METADATA_VERSION = 8  # the last that Humble reads
@@ -53,7 +54,7 @@ def open_bag(path: Path) -> Iterator[Record]:
             with uninterrupted():
                 writer.close()
                 if connections:
-                    (folder / "bag.mcap").replace(path)
+                    replace_file(folder / "bag.mcap", path)
 
 
 def _qos(topic: Topic) -> Any:

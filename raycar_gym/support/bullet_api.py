@@ -6,6 +6,8 @@ and the records in `SharedMemoryPublic.h`.
 """
 
 import ctypes
+import platform
+import sys
 from ctypes import c_double, c_int, c_void_p
 from functools import cache
 from importlib.util import find_spec
@@ -37,6 +39,7 @@ CONTACT = np.dtype(
     align=True,
 )
 
+_WITHOUT = 'Use physics="numba", as RayCarFast-v0 does, and any backend but "bullet".'
 _TYPES = {"pointer": c_void_p, "int": c_int, "double": c_double, "void": None}
 # The result, and then the parameters. A client, a command and a status are all pointers.
 PROTOTYPES = {
@@ -103,12 +106,20 @@ PROTOTYPES = {
 }
 
 
+def package_name() -> str:
+    """Which package brings the pybullet module here, as pyproject.toml chooses it."""
+    fork_has_wheel = platform.machine() == "x86_64" and sys.version_info >= (3, 12)
+    return "pybullet" if sys.platform == "linux" and not fork_has_wheel else "pybullet-arm64"
+
+
 @cache
 def library() -> ctypes.CDLL:
     """The functions of PROTOTYPES. Called from Python, they keep the interpreter lock."""
     module = find_spec("pybullet")
     if module is None:
-        raise UnavailableError("PyBullet is not installed. Run: pip install pybullet")
+        raise UnavailableError(
+            f"PyBullet is not installed. {_WITHOUT} Or run: pip install {package_name()}"
+        )
     try:
         api = ctypes.PyDLL(module.origin)
         for name, prototype in PROTOTYPES.items():
@@ -117,8 +128,8 @@ def library() -> ctypes.CDLL:
             function.argtypes = parameters
     except (OSError, AttributeError) as error:
         raise UnavailableError(
-            f"PyBullet's C API cannot be loaded: {error}. "
-            "Run: pip install --force-reinstall pybullet"
+            f"PyBullet's C API cannot be loaded: {error}. {_WITHOUT} "
+            f"Or run: pip install --force-reinstall {package_name()}"
         ) from error
     return api
 

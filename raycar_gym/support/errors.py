@@ -2,9 +2,15 @@
 
 import difflib
 import importlib
+import sys
 import warnings
 from collections.abc import Iterable
 from types import ModuleType
+
+from raycar_gym.support.systems import shell_quoted
+
+_EXTRAS_WITH_TORCH = "train", "contrib"
+_CPU_TORCH = "pip install torch --index-url https://download.pytorch.org/whl/cpu"
 
 
 class RayCarError(Exception):
@@ -57,6 +63,12 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise UnavailableError(
-            f"This needs {module}, which cannot be imported ({error}). "
-            f"In the raycar_gym folder, run: pip install '.[{extra}]'"
+            f"This needs {module}, which cannot be imported ({error}). {how_to_install(extra)}"
         ) from error
+
+
+def how_to_install(extra: str) -> str:
+    advice = f"In the raycar_gym folder, run: pip install {shell_quoted(f'.[{extra}]')}"
+    if extra in _EXTRAS_WITH_TORCH and sys.platform == "linux":
+        advice += f"\nTo avoid gigabytes of CUDA, first run: {_CPU_TORCH}"
+    return advice

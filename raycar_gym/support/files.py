@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from raycar_gym.support.errors import InputError, MissingFileError
+from raycar_gym.support.systems import replace_file
 
 PathLike = str | os.PathLike[str]
 MEGABYTE = 2**20
@@ -101,6 +102,6 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
     try:
         yield scratch
-        scratch.replace(target)
+        replace_file(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from raycar_gym.support.errors import InputError, UnavailableError, choose, require
 from raycar_gym.support.files import PathLike, atomic_path
+from raycar_gym.support.systems import writing_to_pipe
 from raycar_gym.viewer.gif import write_gif
 
 _FASTEST_GIF = 50  # frames a second; browsers slow down any that claims more
@@ -68,7 +69,8 @@ def _write_mp4(
         assert encoder.stdin is not None
         for frame in frames:
             try:
-                encoder.stdin.write(frame.data)
+                with writing_to_pipe():
+                    encoder.stdin.write(frame.data)
             except BrokenPipeError:
                 break
         complaint = encoder.communicate()[1].decode(errors="replace").strip()

@@ -51,25 +51,25 @@ class Window:
         with self._sdl:
             self._window = self._pygame.Window(title, size, resizable=True)
         self.is_open, self._period = True, 1 / rate
-        self._due = self._shown = time.monotonic()
+        self._due = self._shown = time.perf_counter()
         self._held = set() if held is None else held
         self._pressed: list[str] = []
 
     @property
     def wants_picture(self) -> bool:
         """False when drawing now would slow the beat."""
-        now = time.monotonic()
+        now = time.perf_counter()
         return now < self._due + self._period or now > self._shown + _LONGEST_GAP
 
     def show(self, frame: np.ndarray) -> None:
         """Show a (height, width, 3) picture, as large as fits."""
         with self._sdl:
             self._draw(frame)
-        self._shown = time.monotonic()
+        self._shown = time.perf_counter()
 
     def wait(self) -> None:
         """Sleep until the next beat, and then take in what the user did."""
-        now = time.monotonic()
+        now = time.perf_counter()
         self._due = max(self._due + self._period, now - _CATCH_UP)
         time.sleep(max(self._due - now, 0))
         self._read_events()

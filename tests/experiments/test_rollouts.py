@@ -71,6 +71,7 @@ def test_a_dataset_is_replaced_only_when_asked_and_only_by_a_run_that_starts(tmp
     with pytest.raises(InputError, match="two numbers"):
         rollout(lambda _: None, record=tmp_path, overwrite=True)
     assert count(tmp_path) == 2
+    (tmp_path / ".DS_Store").touch()  # macOS's Finder has shown the folder
     rollout(episodes=3, record=tmp_path, overwrite=True, **SHORT)
     assert count(tmp_path) == 3
 

@@ -15,8 +15,9 @@ import numpy as np
 import typer
 
 from raycar_gym.cli.console import out
+from raycar_gym.support import bullet_api
 from raycar_gym.support.cache import cache_folder
-from raycar_gym.support.errors import RayCarError, UnavailableError
+from raycar_gym.support.errors import RayCarError, UnavailableError, how_to_install
 
 _CPU_TWINS = {"depth_row": "sweep", "gpu": "march"}  # each pair meets the same walls
 _TOLERANCE = 0.01  # m
@@ -54,7 +55,7 @@ def doctor() -> None:
 def _checks() -> Iterator[Check]:
     yield Check("cache", _cache)
     yield Check("Numba physics", partial(_drive, "numba", physics="numba"), is_essential=True)
-    yield Check("PyBullet physics", partial(_drive, "pybullet", physics="bullet"), True)
+    yield Check("PyBullet physics", _drive_on_pybullet, is_essential=True)
     yield Check("OpenGL", _opengl)
     if advice := _gpu_advice():
         yield Check("GPU", partial(_refuse, advice))
@@ -75,6 +76,12 @@ def _cache() -> str:
             "Set RAYCAR_CACHE to a writable folder."
         ) from None
     return str(folder)
+
+
+def _drive_on_pybullet() -> str:
+    bullet_api.library()
+    installed = filter(_version, (bullet_api.package_name(), "pybullet", "pybullet-arm64"))
+    return _drive(next(installed, bullet_api.package_name()), "bullet")
 
 
 def _drive(package: str, physics: str) -> str:
@@ -154,7 +161,7 @@ def _extras() -> dict[str, list[str]]:
 def _extra(extra: str, packages: list[str]) -> str:
     versions = {package: _version(package) for package in packages}
     if not all(versions.values()):
-        raise UnavailableError(f"In the raycar_gym folder, run: pip install '.[{extra}]'")
+        raise UnavailableError(how_to_install(extra))
     return ", ".join(f"{package} {version}" for package, version in versions.items())
 
 

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +10,7 @@ import typer
 from raycar_gym.cli.console import err, out, progress
 from raycar_gym.cli.options import assign, read_assignment
 from raycar_gym.support.errors import InputError, choose
+from raycar_gym.support.systems import shell_quoted
 
 if TYPE_CHECKING:
     from raycar_gym.training.run_folder import Round
@@ -77,7 +77,7 @@ def train(
             )
 
     atexit.register(gc.freeze)  # or Python searches PyTorch's objects for garbage as it exits
-    quoted = shlex.quote(str(folder))
+    quoted = shell_quoted(str(folder))
     try:
         if run.steps < run.total_steps:
             err.print(f"Setting up {run.recipe.cars} cars and their tracks.", style="dim")

@@ -17,6 +17,7 @@ import cloudpickle
 
 from raycar_gym.experiments.execution.episodes import Ended, Runner, Shard
 from raycar_gym.support.errors import RayCarError, notice
+from raycar_gym.support.systems import shielded_from_ctrl_c, writing_to_pipe
 
 ATTEMPTS = 3
 _SERVE = (
@@ -77,7 +78,7 @@ class ProcessPool:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env={"OMP_NUM_THREADS": "1", **os.environ},
-                start_new_session=True,  # Ctrl-C is for the parent alone
+                **shielded_from_ctrl_c(),
             )
         _send(self._packed_jobs, worker.stdin)
         return worker
@@ -103,13 +104,14 @@ def serve() -> None:
 
 def _send(message: object, pipe: IO[bytes] | None) -> None:
     assert pipe is not None
-    cloudpickle.dump(message, pipe)
-    pipe.flush()
+    with writing_to_pipe():
+        cloudpickle.dump(message, pipe)
+        pipe.flush()
 
 
 def _reap(worker: Any) -> int:
     worker.kill()
     worker.stdout.close()
-    with suppress(BrokenPipeError):
+    with suppress(BrokenPipeError), writing_to_pipe():
         worker.stdin.close()
     return worker.wait()

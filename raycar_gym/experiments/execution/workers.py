@@ -3,7 +3,7 @@
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import closing
 from pathlib import Path
 from types import ModuleType
@@ -22,6 +22,7 @@ from raycar_gym.support.user_code import is_users_own
 
 _FEWEST_SHARDS = 4
 _FEWEST_CARS = 5
+_LONGEST_WAIT = 0.25  # s, since on Windows Ctrl-C does not end a wait
 
 
 class Work(Settings):
@@ -99,6 +100,8 @@ def _collect(pool: Pool, shards: Iterable[Shard], receive: Callable[[int, Ended]
     pending: deque[tuple[int, Future[list[Ended]]]] = deque()
 
     def deliver(job: int, future: Future[list[Ended]]) -> None:
+        while not future.done():
+            wait([future], _LONGEST_WAIT)
         results = future.result()
         while results:
             receive(job, results.pop(0))
