@@ -1,6 +1,8 @@
 PYTHON ?= python3
+TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+INSTALL_TORCH := $(BIN)/pip install --quiet --constraint constraints.txt --no-deps torch
 
 .PHONY: demo test test-clients check leaderboard
 
@@ -29,7 +31,11 @@ $(BIN)/pip:
 	$(INSTALL) .
 	touch $@
 
+# On Linux, PyPI's PyTorch brings gigabytes of CUDA. Take one that is at hand, or else a CPU build.
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
+ifeq ($(shell uname),Linux)
+	$(INSTALL_TORCH) --no-index 2>/dev/null || $(INSTALL_TORCH) --index-url $(TORCH_INDEX)
+endif
 	$(INSTALL) '.[dev]'
 	touch $@ .venv/core
 

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import gymnasium as gym
@@ -24,14 +25,26 @@ def assert_refused(done, remedy):
     assert done.returncode == 1 and remedy in message and "Traceback" not in message, message
 
 
+@contextmanager
+def unless_opengl_is_missing():
+    """Hosted Windows and macOS machines may have no graphics driver. Linux can always have Mesa."""
+    try:
+        yield
+    except raycar_gym.UnavailableError as error:
+        if sys.platform == "linux" or "Could not start OpenGL" not in str(error):
+            raise
+        print(f"Skipped a check: {error}")
+
+
 def check_the_data():
     package = Path(raycar_gym.__file__).parent
     assert package.is_relative_to(sys.prefix) and (package / "py.typed").exists()
     for env_id in IDS:
-        env = gym.make(env_id, render_mode="rgb_array")
-        env.reset(seed=0)
-        assert env.step(env.action_space.sample())[0] in env.observation_space
-        assert env.render().std() > 0
+        with unless_opengl_is_missing():
+            env = gym.make(env_id, render_mode="rgb_array")
+            env.reset(seed=0)
+            assert env.step(env.action_space.sample())[0] in env.observation_space
+            assert env.render().std() > 0
 
     tracks = sorted(path.stem for path in PROJECT.glob("tracks/*.csv"))
     assert raycar_gym.bundled_tracks() == tracks
@@ -39,7 +52,10 @@ def check_the_data():
         car = "buggy" if track == "grand-tour" else "f1tenth"
         assert raycar_gym.evaluate("pure-pursuit", track, 1, car=car)[0].completed == 1, track
     agents = [path.parent.name for path in PROJECT.glob("agents/*/recipe.toml")]
-    assert [score.completed for score in raycar_gym.evaluate(agents, "meadow", 1)] == [1] * 4
+    assert "ppo-lidar" in agents
+    for agent in agents:
+        with unless_opengl_is_missing():
+            assert raycar_gym.evaluate(agent, "meadow", 1)[0].completed == 1, agent
 
 
 def check_without_extras():
@@ -75,5 +91,6 @@ def check_without_egl():
 if __name__ == "__main__":
     check_the_data()
     check_without_extras()
-    check_without_egl()
+    if sys.platform == "linux":
+        check_without_egl()
     print("The install works.")
