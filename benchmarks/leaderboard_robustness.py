@@ -22,6 +22,12 @@ HIGH_DIAL = 1.1
 NOT_RUN = "-"
 
 
+def looks_for(driver: str | raycar_gym.Driver) -> dict[str, Any]:
+    """The option that gives a driver with cameras a new look in each lap."""
+    has_cameras = raycar_gym.load_driver(driver).env_options.get("cameras")
+    return {"randomize": {"looks": True}} if has_cameras else {}
+
+
 def robustness_row(name: str, tracks: Sequence[raycar_gym.Track], laps: int) -> dict[str, str]:
     driver = raycar_gym.load_driver(name)
     row = {label: _cell(driver, tracks, laps, options) for label, options in CONDITIONS.items()}
@@ -41,7 +47,7 @@ def _cell(
     """Laps completed, and the mean of the tracks' lap times if each has one."""
     try:
         with warnings.catch_warnings(action="ignore", category=raycar_gym.Notice):
-            scores = raycar_gym.evaluate(driver, list(tracks), laps, **options)
+            scores = raycar_gym.evaluate(driver, list(tracks), laps, **looks_for(driver) | options)
     except raycar_gym.InputError as error:
         if "was trained on another observation" not in str(error):
             raise

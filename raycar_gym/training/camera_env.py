@@ -15,7 +15,6 @@ from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.agent_network import Normalisation
 from raycar_gym.drivers.trained.camera_agent import CameraAgent
 from raycar_gym.drivers.trained.camera_network import patches_of
-from raycar_gym.race.observation.car_cameras import CarCameras
 from raycar_gym.race.observation.observer import Observer
 from raycar_gym.race.opponents import OpponentCars
 from raycar_gym.race.race import Race
@@ -23,6 +22,7 @@ from raycar_gym.sensors.scans.settings import ScanSettings
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError
 from raycar_gym.training.recipe import Recipe
+from raycar_gym.training.training_cameras import cameras_of
 from raycar_gym.training.training_env import TrainingEnv
 
 _CRITIC_SCAN = {"beams": 128, "fov": 2 * math.pi * 127 / 128}
@@ -43,7 +43,7 @@ class CameraEnv:
         scan = {name: value for name, value in self._options.items() if name in exact_scan}
         settings = type(race.settings)(**shared | scan | {"cameras": recipe.cameras})
         self._observer = Observer(race.batch, race.scene, settings, slice(1))
-        self._cameras = CarCameras(race.batch, race.scene, settings.cameras)
+        self._cameras = cameras_of(recipe, race)
         self.seats = self._observer.seats
         self.normalisation = Normalisation.for_layout(self.seats.layout)
         self.teacher = Teacher(recipe, race) if recipe.imitation else None

@@ -7,13 +7,11 @@ import numpy as np
 
 from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
 from raycar_gym.drivers.trained.agent import Agent
-from raycar_gym.race.observation.car_cameras import CarCameras
-from raycar_gym.race.race import Race
-from raycar_gym.sensors.cameras.camera import CameraSettings
 from raycar_gym.support.threads import usable_cores
 from raycar_gym.training.fleet import deploy
 from raycar_gym.training.recipe import Recipe
 from raycar_gym.training.track_sets import evaluation_tracks
+from raycar_gym.training.training_cameras import cameras_of
 
 _KEPT_FROM_TRAINING = ("obstacles", "opponents", "end_on_contact", "physics", "threads")
 _GRACE, _CRAWL = 8.0, 0.7  # after this many s, a mean speed under this many m/s fails the episode
@@ -52,11 +50,8 @@ class Evaluator:
         count = max(recipe.evaluation.episodes, len(self.tracks))
         self._track_of = np.arange(count) % len(self.tracks)
         self._envs: Any = gym.make_vec(recipe.env_id, count, **options | {"track": self.tracks})
-        # The cameras stand apart from the env, so that cars that are done take no more pictures.
-        race: Race = self._envs.get_attr("race")[0]
-        self._rows = race.observer.rows
-        cameras = {name: CameraSettings(**camera) for name, camera in recipe.cameras.items()}
-        self._cameras = CarCameras(race.batch, race.scene, cameras)
+        env: Any = self._envs.unwrapped
+        self._cameras, self._rows = cameras_of(recipe, env.race), env.race.observer.rows
         if "car" not in recipe.evaluation.env:
             deploy([fleet.replace(randomize={}) for fleet in recipe.fleet], self._envs.unwrapped)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
+from raycar_gym.gl.context import SharedContext
 from raycar_gym.race.batch import Batch
 from raycar_gym.race.observation.readings import write_chassis_views
 from raycar_gym.sensors.cameras.camera import Camera, CameraSettings
@@ -15,9 +16,17 @@ from raycar_gym.world.bodies import VIEW, Scene
 class CarCameras:
     """Pictures are keyed by camera and channel, as in "front_rgb"."""
 
-    def __init__(self, batch: Batch, scene: Scene, cameras: Mapping[str, CameraSettings]) -> None:
+    def __init__(
+        self,
+        batch: Batch,
+        scene: Scene,
+        cameras: Mapping[str, CameraSettings],
+        draw_in: SharedContext | None = None,
+    ) -> None:
         self._physics = batch.physics
-        self.cameras = {name: Camera(scene, settings) for name, settings in cameras.items()}
+        self.cameras = {
+            name: Camera(scene, settings, draw_in) for name, settings in cameras.items()
+        }
 
     def spaces(self) -> dict[str, Box]:
         return {

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from pydantic import Field, field_validator, model_validator
 
-from raycar_gym.gl.context import context
+from raycar_gym.gl.context import SharedContext, context
 from raycar_gym.gl.pictures.camera_target import CameraTarget
 from raycar_gym.gl.pictures.cube_map import OPTICAL, plan_faces, plan_pinhole
 from raycar_gym.gl.pictures.scene_renderer import SceneRenderer
@@ -110,8 +110,13 @@ class Camera:
         space: For each channel, the Box that holds one picture, shaped (height, width, C).
     """
 
-    def __init__(self, scene: Scene, settings: CameraSettings | None = None) -> None:
-        self.scene = scene
+    def __init__(
+        self,
+        scene: Scene,
+        settings: CameraSettings | None = None,
+        draw_in: SharedContext | None = None,
+    ) -> None:
+        self.scene, self._context = scene, draw_in or context()
         self.settings = settings = settings or CameraSettings()
         self.lens = lens = settings.optics()
         shape = lens.size[::-1]
@@ -126,7 +131,7 @@ class Camera:
 
         is_ideal = lens.model == "brown_conrady" and not (lens.distortion.any() or lens.field)
         plan = plan_pinhole(lens.K, lens.size) if is_ideal else plan_faces(lens.pixel_rays())
-        with context() as gl:
+        with self._context as gl:
             renderer = SceneRenderer(gl, scene, settings.max_range)
             kinds = {"colour" if channel == "rgb" else "measures" for channel in settings.channels}
             self._targets = {
@@ -149,7 +154,7 @@ class Camera:
         if not self._targets:
             raise InputError("This camera is closed.")
         eyes, pictures = self.mounted(views), {}
-        with context():
+        with self._context:
             if "colour" in self._targets:
                 pictures["rgb"] = self._targets["colour"].render(eyes, marks)
             if "measures" in self._targets:
@@ -170,7 +175,7 @@ class Camera:
 
     def close(self) -> None:
         self._targets = {}
-        context().collect()
+        self._context.collect()
 
     def _depth_and_ids(self, measured: np.ndarray) -> dict[str, np.ndarray]:
         depth, ids = measured[..., :1].copy(), measured[..., 1:].astype(np.int32)
