@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import raycar_gym
+from benchmarks.leaderboard_robustness import looks_for
 from benchmarks.real_maps import BENCHMARK, CIRCUITS, SLAM
 from raycar_gym.drivers.trained.loading import agent_names
 from raycar_gym.experiments.evaluation import Score
@@ -40,10 +41,14 @@ def real_tracks(paths: dict[str, str]) -> list[raycar_gym.Track]:
         return [raycar_gym.load_track(folder / path) for path in paths.values()]
 
 
+def scores_of(driver: str, tracks: list[raycar_gym.Track], laps: int) -> list[Score]:
+    return raycar_gym.evaluate(driver, tracks, laps, **looks_for(driver))
+
+
 def lap_times(paths: dict[str, str]) -> Table:
     tracks = real_tracks(paths)
     return {
-        driver: dict(zip(paths, map(lap, raycar_gym.evaluate(driver, tracks, LAPS)), strict=True))
+        driver: dict(zip(paths, map(lap, scores_of(driver, tracks, LAPS)), strict=True))
         for driver in DRIVERS
     }
 
@@ -55,7 +60,7 @@ def lap(score: Score) -> str:
 
 def generated() -> Table:
     tracks = [raycar_gym.generate_track(seed) for seed in NEW_SEEDS]
-    scores = {driver: raycar_gym.evaluate(driver, tracks, 1) for driver in ON_NEW_TRACKS}
+    scores = {driver: scores_of(driver, tracks, 1) for driver in ON_NEW_TRACKS}
     times = {
         driver: np.array([score.mean_lap_time or np.nan for score in laps])
         for driver, laps in scores.items()

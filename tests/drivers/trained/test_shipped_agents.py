@@ -40,6 +40,11 @@ def test_ppo_lidar_laps_circuits_as_teams_mapped_them(slam_circuit):
     assert score.completed == 3
 
 
+def test_ppo_camera_laps_under_random_looks_with_no_scan():
+    (score,) = evaluate("ppo-camera", "warehouse", 4, randomize={"looks": True})
+    assert (score.completed, score.job.options["beams"]) == (4, 0)
+
+
 def test_ppo_race_wins_cleanly_from_the_back():
     (score,) = evaluate("ppo-race", "meadow", 10, opponents=3, laps=2)
     assert score.wins >= 8
