@@ -6,7 +6,12 @@ import gymnasium as gym
 import numpy as np
 
 from raycar_gym.drivers.trained import adaptive_memory
-from raycar_gym.drivers.trained.adaptive_agent import GRIPS, AdaptiveAgent, commands_for
+from raycar_gym.drivers.trained.adaptive_agent import (
+    GRIPS,
+    AdaptiveAgent,
+    commands_for,
+    least_speed,
+)
 from raycar_gym.drivers.trained.adaptive_memory import FEATURE_COUNT, MEMORY_SIZE, Memory
 from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.agent_network import Normalisation
@@ -52,7 +57,7 @@ class AdaptiveEnv(TrainingEnv):
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (len(self.reflection().order),))
         self._memory = np.zeros((self.num_envs, MEMORY_SIZE), np.float32)
         self._episodes = np.zeros(self.num_envs, _EPISODE)
-        self._measured_speed = np.zeros(self.num_envs, np.float32)
+        self._measured_speed, self._least_speed = np.zeros((2, self.num_envs), np.float32)
 
     def needs(self) -> Needs:
         needs = super().needs()
@@ -76,7 +81,7 @@ class AdaptiveEnv(TrainingEnv):
 
     def step_async(self, actions: np.ndarray) -> None:
         limits = self._episodes["max_steer"], self._episodes["top_speed"]
-        commands = commands_for(actions, self._measured_speed, *limits)
+        commands = commands_for(actions, self._measured_speed, self._least_speed, *limits)
         Memory.of(self._memory).note(commands)
         self.venv.step_async(commands / np.stack(limits, axis=1))
 
@@ -143,6 +148,8 @@ class AdaptiveEnv(TrainingEnv):
         noise = episodes["noise"] * self._rng.standard_normal(motion.shape, np.float32)
         speed, yaw_rate = (motion * episodes["gain"] + episodes["offset"] + noise).T
         self._measured_speed[cars] = speed
+        ranges = observations[:, layout.scan] * np.float32(layout.max_range)
+        self._least_speed[cars] = least_speed(ranges, layout.scan_angles)
         features = Memory.of(self._memory[cars]).sense(speed, yaw_rate, episodes["grip"])
         seen = normalise(self.normalisation, np.hstack([observations[:, layout.scan], features]))
         return np.hstack([seen, privileged.state_inputs(layout, observations), episodes["car"]])

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from raycar_gym.drivers.trained.adaptive_memory import FEATURE_COUNT, MEMORY_SIZE, Memory
 from raycar_gym.drivers.trained.agent import Agent
@@ -22,17 +23,31 @@ if TYPE_CHECKING:
 FULL_STEERING = 0.55  # rad, for an output of 1
 FULL_SPEED_GAP = 2.5  # m/s from the present speed to the target, for an output of 1
 TOP_SPEED = 8.0  # m/s
+CRAWL = 0.8  # m/s
+_LANE_LENGTH, _LANE_WIDTH = 0.6, 0.3  # m ahead of the scanner, which must be clear for a crawl
 GRIPS = (0.2, 1.5)  # the range of the dial
 _WHEELBASES = (0.2, 0.5)  # m, of the cars that it can take for 1:10
 _SPIN_SCALE = 10.0  # rad/s, as in the flat observation
 
 
+def least_speed(ranges: np.ndarray, angles: ArrayLike) -> np.ndarray:
+    """(N,) m/s for (N, beams) metres: a crawl, unless something is just ahead.
+
+    A learner that may stop anywhere learns to park in front of whatever looks hard.
+    """
+    ahead, aside = np.cos(angles), np.abs(np.sin(angles))
+    lane = (ahead > 0) / np.maximum(ahead / _LANE_LENGTH, aside / (_LANE_WIDTH / 2))
+    is_clear = (ranges < lane.astype(np.float32)).sum(axis=1) < 1
+    return np.where(is_clear, np.float32(CRAWL), np.float32(0))
+
+
 def commands_for(
-    outputs: np.ndarray, speed: np.ndarray, max_steer: Any, max_speed: Any
+    outputs: np.ndarray, speed: np.ndarray, least: np.ndarray, max_steer: Any, max_speed: Any
 ) -> np.ndarray:
     """(N, 2) steering angles and target speeds, from the network's outputs within [-1, 1]."""
     steering = np.clip(outputs[:, 0] * FULL_STEERING, -max_steer, max_steer)
-    target = np.clip(speed + outputs[:, 1] * FULL_SPEED_GAP, 0, np.minimum(max_speed, TOP_SPEED))
+    wanted = np.maximum(speed + outputs[:, 1] * FULL_SPEED_GAP, least)
+    target = np.minimum(wanted, np.minimum(max_speed, TOP_SPEED))
     return np.stack([steering, target], axis=1, dtype=np.float32)
 
 
@@ -134,7 +149,8 @@ class AdaptiveAgent(Agent):
         features = memory.sense(speed, yaw_rate, np.full_like(speed, grip))
         inputs = np.hstack([ranges / self.needs.max_range, features], dtype=np.float32)
         outputs = (self._compiled or self.network)(inputs)
-        commands = commands_for(outputs, speed, max_steer, max_speed)
+        least = least_speed(ranges, self.needs.scan_angles)
+        commands = commands_for(outputs, speed, least, max_steer, max_speed)
         memory.note(commands)
         return commands
 

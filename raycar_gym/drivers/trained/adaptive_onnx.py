@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from raycar_gym.drivers.trained.adaptive_agent import GRIPS, TOP_SPEED, AdaptiveAgent, commands_for
+from raycar_gym.drivers.trained.adaptive_agent import (
+    GRIPS,
+    TOP_SPEED,
+    AdaptiveAgent,
+    commands_for,
+    least_speed,
+)
 from raycar_gym.drivers.trained.adaptive_memory import MEMORY_SIZE, WHEELBASE, Memory
 from raycar_gym.drivers.trained.agent_network import Network
 from raycar_gym.drivers.trained.onnx_tracing import Trace
@@ -47,7 +53,8 @@ def adaptive_graph(agent: AdaptiveAgent) -> Any:
     driving, stopping = Memory.of(rows[None]), Memory.of(rows[None])
     scan = fill_no_returns(ranges, trace.constant(angles), max_range).clip(0, max_range)
     outputs = _network(agent.network, scan[None] / max_range, driving.sense(speed, yaw_rate, grip))
-    driving.note(commands_for(outputs, speed, max_steer, max_speed))
+    least = least_speed(scan[None], agent.needs.scan_angles)
+    driving.note(commands_for(outputs, speed, least, max_steer, max_speed))
     stopping.note_stop()
 
     choices = (

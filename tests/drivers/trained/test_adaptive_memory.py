@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from raycar_gym.drivers.trained import adaptive_response as response
+from raycar_gym.drivers.trained.adaptive_agent import CRAWL, commands_for, least_speed
 from raycar_gym.drivers.trained.adaptive_memory import (
     FEATURE_COLUMNS,
     FEATURES,
@@ -73,3 +74,13 @@ def test_the_estimate_stays_sound_through_ten_minutes_of_one_bend():
     covariances = response.PRIOR_COVARIANCE - memory.certainty[0]
     assert np.linalg.eigvalsh(covariances).min() > -1e-5
     assert np.abs(memory.departure).max() < 1
+
+
+@pytest.mark.parametrize(
+    ("angle", "distance", "max_speed", "target"),
+    [(0, 0.7, 8, CRAWL), (0, 0.5, 8, 0), (0.8, 0.3, 8, CRAWL), (0.8, 0.2, 8, 0), (0, 5, 0.3, 0.3)],
+)
+def test_it_may_stop_only_for_something_just_ahead(angle, distance, max_speed, target):
+    least = least_speed(np.array([[distance, 0.01]]), [angle, 2.0])
+    commands = commands_for(np.array([[0.0, -1.0]]), np.zeros(1), least, 0.4, max_speed)
+    assert commands[0, 1] == pytest.approx(target)
