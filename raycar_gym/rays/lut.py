@@ -9,40 +9,47 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raycar_gym.rays.bresenham import cast
 from raycar_gym.rays.clearance import clearance_of
 from raycar_gym.rays.fan import fan_of
-from raycar_gym.rays.grid_frame import NOWHERE, Frame, enter, frame_of, is_on_map
+from raycar_gym.rays.grid_frame import Frame, enter, frame_of, is_on_map
 from raycar_gym.rays.march import march
+from raycar_gym.rays.run_walk import WallBits, cross_window, wall_bits
 from raycar_gym.rays.table_caster import TableCaster
+from raycar_gym.support import simd
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.cache import cached_arrays
 from raycar_gym.support.jit import inline, kernel
-from raycar_gym.support.simd import prefetch
+from raycar_gym.support.simd import WIDTH, load, multiply_add, store, where
 from raycar_gym.support.threads import split
 from raycar_gym.world.grid import Grid, fingerprint
 
 _VERSION = 2
 _IN_WALL, _NO_HIT, _UNSURE = 0, 0x7FFF, 0x8000  # the last is a flag
 _AGREEMENT = 3.0  # cells between neighbours' ends; a ray lies about half way to one at most
-_PREFETCH = 12  # lookups between asking for a part of the table and needing it
+_PREFETCH = 12  # points between asking for a part of the table and needing it
+_CACHE_LINE = 32  # entries
 _RAYS_AT_ONCE = 1 << 17
 
 
 class _Table(NamedTuple):
     ranges: np.ndarray  # (rows, columns, directions) uint16
     unit: float  # cells for each count in `ranges`
-    vectors: np.ndarray  # (directions, 2)
+    dx: np.ndarray  # (directions,) float32
+    dy: np.ndarray
     frame: Frame
-    cells: np.ndarray  # the grid's occupancy, flattened
+    walls: WallBits
+
+
+class _Scratch(NamedTuple):
+    origins: np.ndarray  # (points, 4) float32 column and row, and x and y from that cell's centre
+    outside: np.ndarray  # the points that are off the map
+    answers: np.ndarray  # (directions,) float32 from one point
+    walking: np.ndarray  # int32 rays that the table cannot answer
+    kept: np.ndarray  # int32 places in `walking` of those that go on
 
 
 class LutCaster(TableCaster):
     """One read a ray, for two bytes a cell and direction."""
-
-    @property
-    def nbytes(self) -> int:
-        return 0 if self._map is None else self._map.ranges.nbytes
 
     def _prepare_map(self) -> _Table:
         self._check_memory(2 * self.grid.occupied.size * self.settings.directions, "pcddt")
@@ -50,8 +57,9 @@ class LutCaster(TableCaster):
         reach = min(frame.reach, math.hypot(frame.columns, frame.rows)) + 1
         key = [_VERSION, *fingerprint(self.grid), self.settings.directions, reach]
         ranges = cached_arrays("lut", key, lambda: self._march_everywhere(reach))["ranges"]
-        cells = np.ascontiguousarray(self.grid.occupied, bool).reshape(-1)
-        return _Table(ranges, reach / _NO_HIT, self._unit_vectors(), frame, cells)
+        dx, dy = np.ascontiguousarray(self._unit_vectors().T, np.float32)
+        walls = wall_bits(self.grid.occupied)
+        return _Table(ranges, reach / _NO_HIT, dx, dy, frame, walls)
 
     def _march_everywhere(self, reach: float) -> Arrays:
         occupied = self.grid.occupied
@@ -78,7 +86,24 @@ class LutCaster(TableCaster):
         return {"ranges": table}
 
     def _look_up(self, points: np.ndarray, directions: np.ndarray, ranges: np.ndarray) -> None:
-        _look_up(self._map, points, directions, ranges)
+        origins, outside = np.empty((len(points), 4), np.float32), np.empty(len(points), np.intp)
+        walking, kept = np.empty((2, ranges.size + WIDTH), np.int32)
+        scratch = _Scratch(origins, outside, np.empty_like(self._map.dx), walking, kept)
+        if count := _look_up(self._map, points, directions, scratch, ranges.reshape(-1)):
+            outside = outside[:count]
+            ranges[outside] = self._look_in(points[outside], directions[outside])
+
+    def _look_in(self, points: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """(N, K) metres from (N, 2) points off the map, by way of where each ray enters it."""
+        frame, entries = self._map.frame, np.empty((*directions.shape, 3))
+        _enter(frame, self._unit_vectors(), points, directions, entries)
+        metres, enters = entries[..., 0] * frame.resolution, entries[..., 0] < frame.reach
+        if count := np.count_nonzero(enters):
+            onward = np.empty((count, 1), np.float32)
+            starts = np.ascontiguousarray(entries[enters, 1:])
+            self._look_up(starts, directions[enters].reshape(count, 1), onward)
+            metres[enters] += onward[:, 0]
+        return np.minimum(metres, frame.max_range)
 
 
 def _flag_unsure(table: np.ndarray, steps: np.ndarray, agreement: float) -> None:
@@ -112,40 +137,129 @@ def _flag_row(
 
 
 @kernel
-def _look_up(table: _Table, points: np.ndarray, directions: np.ndarray, ranges: np.ndarray) -> None:
-    frame, each = table.frame, directions.shape[1]
-    lead = _PREFETCH // each + 1
+def _enter(
+    frame: Frame, vectors: np.ndarray, points: np.ndarray, directions: np.ndarray, out: np.ndarray
+) -> None:
     for i in range(len(points)):
-        soon = min(i + lead, len(points) - 1)
-        if is_on_map(frame, points[soon, 0], points[soon, 1]):
-            entries = table.ranges[np.uint32(points[soon, 1]), np.uint32(points[soon, 0])]
-            for k in range(0, each, _PREFETCH):  # neighbouring directions share a cache line
-                prefetch(entries, directions[soon, k])
-        x, y = points[i, 0], points[i, 1]
-        is_inside = is_on_map(frame, x, y)
-        for k in range(each):
-            direction = np.uint32(directions[i, k])
-            travel = _read(table, x, y, direction) if is_inside else _enter(table, x, y, direction)
-            ranges[i, k] = min(travel * frame.resolution, frame.max_range)
+        for k in range(directions.shape[1]):
+            dx, dy = vectors[directions[i, k], 0], vectors[directions[i, k], 1]
+            lead, x, y = enter(frame, points[i, 0], points[i, 1], dx, dy)
+            out[i, k, 0], out[i, k, 1], out[i, k, 2] = lead, x, y
 
 
 @kernel
-def _enter(table: _Table, x: float, y: float, direction: Any) -> float:
-    """The range in cells from a point off the map."""
-    lead, x, y = enter(table.frame, x, y, table.vectors[direction, 0], table.vectors[direction, 1])
-    return lead + _read(table, x, y, direction) if lead < table.frame.reach else NOWHERE
+def _look_up(
+    table: _Table, points: np.ndarray, directions: np.ndarray, scratch: _Scratch, out: np.ndarray
+) -> int:
+    """Fill flat `out` for the points that are on the map. List the others, and count them."""
+    each, outside, answers = directions.shape[1], 0, scratch.answers
+    # Eight neighbouring entries take no longer to read than one.
+    reads_all = WIDTH <= len(answers) <= WIDTH * each
+    for i in range(len(points)):
+        soon = min(i + _PREFETCH, len(points) - 1)
+        if is_on_map(table.frame, points[soon, 0], points[soon, 1]):
+            _prefetch(table, points[soon], directions[soon], reads_all)
+        if is_on_map(table.frame, points[i, 0], points[i, 1]):
+            _read(table, points[i], directions[i], reads_all, scratch.origins[i], answers)
+            for k in range(each):
+                out[np.uintp(i * each + k)] = answers[np.uint32(directions[i, k])]
+        else:
+            for k in range(each):
+                out[np.uintp(i * each + k)] = 0
+            scratch.outside[outside] = i
+            outside += 1
+    _walk(table, directions, scratch, out)
+    return outside
 
 
 @inline
-def _read(table: _Table, x: float, y: float, direction: Any) -> float:
-    """The range in cells from a point on the map."""
-    dx, dy = table.vectors[direction, 0], table.vectors[direction, 1]
-    column, row = np.uint32(x), np.uint32(y)
-    stored = table.ranges[row, column, direction]
-    past_centre = (x - column - 0.5) * dx + (y - row - 0.5) * dy
-    if stored & _UNSURE:
-        # A wall that one of the three met may reach two cells nearer between them.
-        clear = max(((stored & _NO_HIT) - 1) * table.unit - past_centre - 2, 0.0)
-        return clear + cast(table.cells, table.frame, x + clear * dx, y + clear * dy, dx, dy)
-    travel = 0.0 if stored == _IN_WALL else max(stored * table.unit - past_centre, 0.0)
-    return NOWHERE if stored == _NO_HIT else travel
+def _prefetch(table: _Table, point: np.ndarray, directions: np.ndarray, reads_all: bool) -> None:
+    entries = table.ranges[np.uint32(point[1]), np.uint32(point[0])]
+    if reads_all:
+        for k in range(0, len(entries), _CACHE_LINE):
+            simd.prefetch(entries, k)
+        simd.prefetch(entries, len(entries) - 1)
+    else:
+        for k in range(len(directions)):
+            simd.prefetch(entries, directions[k])
+
+
+@inline
+def _read(
+    table: _Table,
+    point: np.ndarray,
+    directions: np.ndarray,
+    reads_all: bool,
+    origin: np.ndarray,
+    answers: np.ndarray,
+) -> None:
+    """Fill in the point's `origin`, and the `answers` for at least these directions."""
+    column, row = np.floor(point[0]), np.floor(point[1])
+    entries = table.ranges[np.uint32(row), np.uint32(column)]
+    x, y = np.float32(point[0] - column - 0.5), np.float32(point[1] - row - 0.5)
+    origin[0], origin[1], origin[2], origin[3] = column, row, x, y
+    scale = 0.0 if entries[np.uint32(directions[0])] == _IN_WALL else table.frame.resolution
+    x, y = np.float32(x * scale), np.float32(y * scale)
+    if reads_all:
+        last = len(entries) - WIDTH
+        for at in range(0, last, WIDTH):
+            store(answers, at, _answers_from(table, entries, at, x, y))
+        store(answers, last, _answers_from(table, entries, last, x, y))
+    else:
+        for k in range(len(directions)):
+            at = np.intp(np.uint32(directions[k]))
+            past_centre = multiply_add(table.dx[at], x, simd.spread(table.dy[at]) * y)
+            answers[at] = simd.lane(_answers(table, simd.spread(entries[at]), past_centre), 0)
+
+
+@inline
+def _answers_from(table: _Table, entries: np.ndarray, at: int, x: Any, y: Any) -> Any:
+    past_centre = multiply_add(load(table.dx, at), x, load(table.dy, at) * y)
+    return _answers(table, load(entries, at), past_centre)
+
+
+@inline
+def _answers(table: _Table, stored: Any, past_centre: Any) -> Any:
+    """Ranges in metres. A ray that must walk gets a negative one, with the flag still in it."""
+    frame = table.frame
+    metres = multiply_add(simd.to_float(stored), table.unit * frame.resolution, 0 - past_centre)
+    found = where(stored == _NO_HIT, frame.max_range, min(max(metres, 0), frame.max_range))
+    return where(stored >= _UNSURE, 0 - metres, found)
+
+
+@inline
+def _walk(table: _Table, directions: np.ndarray, scratch: _Scratch, out: np.ndarray) -> None:
+    """Give each ray that must walk its range. All go a window at a time, so no lane is idle."""
+    frame, walking, per_point = table.frame, scratch.walking, 1 / directions.shape[1]
+    # Cells in an answer that are not clear: the flag, the table's rounding, and two by which a
+    # wall that one of the three met may reach nearer between them.
+    surplus = (_UNSURE + 1) * table.unit + 2
+    count = _list_walking(out, walking)
+    while count:
+        store(walking, count, simd.spread(walking[count - 1]))
+        kept = 0
+        for at in range(0, count, WIDTH):
+            rays = load(walking, at)
+            points = simd.to_int((simd.to_float(rays) + 0.5) * per_point)  # exact to 2 million
+            origins = simd.gather_columns(scratch.origins, points)
+            ways = simd.gather(directions, rays)
+            dx, dy = simd.gather(table.dx, ways), simd.gather(table.dy, ways)
+            clear = max(simd.gather(out, rays) * (-1 / frame.resolution) - surplus, 0)
+            travel, goes_on = cross_window(table.walls, frame, origins, dx, dy, clear)
+            metres = min(travel * frame.resolution, frame.max_range)
+            simd.scatter(out, rays, where(goes_on, (travel + surplus) * -frame.resolution, metres))
+            kept = simd.list_true(scratch.kept, kept, at, goes_on & (simd.count_from(at) < count))
+        for k in range(kept):
+            walking[k] = walking[np.uint32(scratch.kept[k])]
+        count = kept
+
+
+@inline
+def _list_walking(answers: np.ndarray, walking: np.ndarray) -> int:
+    count, whole = 0, len(answers) - len(answers) % WIDTH
+    for at in range(0, whole, WIDTH):
+        count = simd.list_true(walking, count, at, load(answers, at) < 0)
+    for at in range(whole, len(answers)):
+        walking[count] = at
+        count += answers[at] < 0
+    return count

@@ -14,8 +14,8 @@ from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.simd import WIDTH
 
-_LOOKUPS_AT_ONCE = 1 << 16
-_FURTHEST_CELL = 1 << 25  # within this, one float64 holds both a column and a row
+_LOOKUPS_AT_ONCE = 1 << 18
+_SCATTERING = 40_503.7, 2_654_435.8  # for a column and a row: any large, unrelated numbers
 _HUGE = 1e15  # rad, past which a float64 names no direction
 
 
@@ -66,10 +66,9 @@ class TableCaster(Caster):
         each, points = min(out.shape[1], fan.spanned), np.empty((len(poses), 2))
         _find_points(self._map.frame, poses, points)
         if self.settings.snap_to_cells:
-            points = np.floor(points) + 0.5
-            centres, cells = _distinct(points)
+            centres, cells = _snap(points)
             if len(centres) * fan.directions < len(poses) * each:
-                _fill_from_cells(poses, fan, cells, self._look_all_round(centres), out)
+                _fill_from_cells(poses, fan, cells, self._look_all_round(centres), out.reshape(-1))
                 return
 
         batch = max(min(_LOOKUPS_AT_ONCE // each, len(poses)), 1)
@@ -77,29 +76,56 @@ class TableCaster(Caster):
         for first in range(0, len(poses), batch):
             some, count = slice(first, first + batch), min(batch, len(poses) - first)
             _list_directions(poses[some], fan, each, listed)
-            self._look_up(points[some], listed[: count * each].reshape(count, each), ranges)
-            _fill_beams(poses[some], fan, ranges, out[some])
+            directions = listed[: count * each].reshape(count, each)
+            if each < fan.spanned:
+                self._look_up(points[some], directions, out[some])
+            else:
+                self._look_up(points[some], directions, ranges[:count])
+                _fill_beams(poses[some], fan, ranges, out[some])
 
     def _look_all_round(self, points: np.ndarray) -> np.ndarray:
         """(N, directions) metres from (N, 2) points."""
-        directions = np.tile(np.arange(self.settings.directions, dtype=np.int32), (len(points), 1))
-        ranges = np.empty(directions.shape, np.float32)
-        self._look_up(points, directions, ranges)
+        each = self.settings.directions
+        ranges, batch = np.empty((len(points), each), np.float32), _LOOKUPS_AT_ONCE // each
+        directions = np.arange(each, dtype=np.int32)[None].repeat(min(batch, len(points)), axis=0)
+        for first in range(0, len(points), batch):
+            some = slice(first, first + batch)
+            self._look_up(points[some], directions[: len(points) - first], ranges[some])
         return ranges
 
     @abstractmethod
     def _look_up(self, points: np.ndarray, directions: np.ndarray, ranges: np.ndarray) -> None:
-        """Write the metres from (N, 2) points in the grid's frame along (N, K) int32 directions."""
+        """Write the metres from (N, 2) points in the grid's frame along (N, K) int32 directions.
+
+        There are never many more than _LOOKUPS_AT_ONCE.
+        """
 
 
-def _distinct(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(N, 2) centres of cells -> (M, 2) with no repeats, and the (N,) place of each among them."""
-    if np.abs(centres).max() > _FURTHEST_CELL:
-        return centres, np.arange(len(centres))
-    keys, places = np.unique(centres @ (1, 2 * _FURTHEST_CELL), return_inverse=True)
-    distinct = np.empty((len(keys), 2))
-    distinct[places] = centres
-    return distinct, places
+def _snap(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Move (N, 2) points to their cells' centres. Returns (M, 2) of those with no repeats, and the
+    (N,) place of each point among them."""
+    centres, places = np.empty_like(points), np.empty(len(points), np.intp)
+    slots = np.full(2 << len(points).bit_length(), -1, np.int32)
+    return centres[: _list_centres(points, slots, centres, places)], places
+
+
+@kernel
+def _list_centres(
+    points: np.ndarray, slots: np.ndarray, centres: np.ndarray, places: np.ndarray
+) -> int:
+    """`slots` is an empty hash table, a power of two long. Returns the number of centres."""
+    count, last = 0, len(slots) - 1
+    for i in range(len(points)):
+        x, y = np.floor(points[i, 0]) + 0.5, np.floor(points[i, 1]) + 0.5
+        points[i, 0], points[i, 1] = x, y
+        slot = int(min(abs(x * _SCATTERING[0] + y * _SCATTERING[1]), _HUGE)) & last
+        while slots[slot] >= 0 and (centres[slots[slot], 0], centres[slots[slot], 1]) != (x, y):
+            slot = (slot + 1) & last
+        if slots[slot] < 0:
+            slots[slot], centres[count, 0], centres[count, 1] = count, x, y
+            count += 1
+        places[i] = slots[slot]
+    return count
 
 
 @kernel
@@ -126,12 +152,13 @@ def _list_directions(poses: np.ndarray, fan: TableFan, each: int, listed: np.nda
 def _fill_from_cells(
     poses: np.ndarray, fan: TableFan, cells: np.ndarray, ranges: np.ndarray, out: np.ndarray
 ) -> None:
-    """Give each beam its range among those all round its pose's cell."""
+    """Give each beam its range among those all round its pose's cell. `out` is flat."""
+    beams = len(out) // len(poses)
     for i in range(len(poses)):
-        first, fraction = _first_direction(fan, poses[i, 2])
-        for beam in range(0, out.shape[1], WIDTH):
+        (first, fraction), all_round = _first_direction(fan, poses[i, 2]), ranges[cells[i]]
+        for beam in range(0, beams, WIDTH):  # Spare lanes spill into the next pose's beams.
             directions = _wrapped(fan, _whole_steps(fan, beam, fraction) + first)
-            simd.store_part(out[i], beam, out.shape[1], simd.gather(ranges[cells[i]], directions))
+            simd.store_part(out, i * beams + beam, len(out), simd.gather(all_round, directions))
 
 
 @kernel
@@ -139,10 +166,6 @@ def _fill_beams(poses: np.ndarray, fan: TableFan, ranges: np.ndarray, out: np.nd
     """Give each beam the range that was found for its direction."""
     beams = out.shape[1]
     for i in range(len(poses)):
-        if beams < fan.spanned:
-            for beam in range(beams):
-                out[i, beam] = ranges[i, beam]
-            continue
         _, fraction = _first_direction(fan, poses[i, 2])
         for beam in range(0, beams, WIDTH):
             places = _whole_steps(fan, beam, fraction)

@@ -13,6 +13,7 @@ import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -33,6 +34,11 @@ _ELEMENTS = {
 }
 # Numba gives its fast-math flags to every operation that has none. This one changes no value.
 STRICT = ("nsz",)
+
+# Each of these has a row for every value of `_lane_bits`.
+_IS_TRUE = np.arange(1 << WIDTH)[:, None] >> np.arange(WIDTH) & 1
+_TRUE_LANES = np.argsort(-_IS_TRUE, kind="stable").astype(np.int32)
+_TRUE_COUNTS = _IS_TRUE.sum(axis=1, dtype=np.uint8)
 
 
 class Lanes(types.Type):
@@ -236,6 +242,28 @@ def any_lane(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def _lane_bits(_: Any, mask: Any) -> Any:
+    """An integer whose bit k is set if lane k is true."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        return builder.zext(builder.bitcast(value, ir.IntType(WIDTH)), _WORD)
+
+    return _lanewise(types.int64, (mask,), emit, mask)
+
+
+@intrinsic
+def lowest_bit(_: Any, n: Any) -> Any:
+    """The place of the lowest bit that is set in each lane, or 32 if none is."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        signature = ir.FunctionType(INTS.vector, [INTS.vector, cgutils.bool_t])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.cttz.v8i32")
+        return builder.call(function, [value, cgutils.false_bit])
+
+    return _lanewise(INTS, (n,), emit, INTS)
+
+
+@intrinsic
 def lane(_: Any, lanes: Any, place: Any) -> Any:
     """`lanes[place]`"""
 
@@ -268,11 +296,14 @@ def _address(context: Any, builder: Any, array: Any, values: Any, of: Any) -> An
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """`array[start : start + WIDTH]`, of float32 or int32."""
-    lanes = {types.float32: FLOATS, types.int32: INTS}[array.dtype]
+    """`array[start : start + WIDTH]`, of float32, int32 or uint16."""
+    lanes = {types.float32: FLOATS, types.int32: INTS, types.uint16: INTS}[array.dtype]
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, values, lanes.vector), align=4)
+        stored = ir.VectorType(context.get_data_type(array.dtype), WIDTH)
+        address = _address(context, builder, array, values, stored)
+        found = builder.load(address, align=array.dtype.bitwidth // 8)
+        return found if stored == lanes.vector else builder.zext(found, lanes.vector)
 
     return lanes(array, types.intp), generate
 
@@ -308,6 +339,17 @@ def store_part(array: Any, start: int, stop: int, lanes: Any) -> None:
             array[start + place] = lane(lanes, place)
 
 
+@inline
+def list_true(array: Any, count: int, first: int, mask: Any) -> int:
+    """Add `first + k` for each true lane k to the `count` in `array`. Returns the new count.
+
+    It may overwrite WIDTH places from `count` on.
+    """
+    bits = _lane_bits(mask)
+    store(array, count, load(_TRUE_LANES, bits * WIDTH) + first)
+    return count + _TRUE_COUNTS[bits]
+
+
 def _load_each(context: Any, builder: Any, array: Any, values: Any, of: Any, step: int = 1) -> list:
     """One load for each lane, which on many processors beats their gather instruction."""
     value, offsets = values
@@ -334,6 +376,13 @@ def gather(_: Any, array: Any, offsets: Any) -> Any:
     return lanes(array, INTS), generate
 
 
+@inline
+def scatter(array: Any, offsets: Any, lanes: Any) -> None:
+    """`array[offsets] = lanes`, for a flat array."""
+    for place in range(WIDTH):
+        array[np.uint32(lane(offsets, place))] = lane(lanes, place)
+
+
 def transpose(builder: Any, rows: Sequence[Any]) -> list:
     """Emit the four columns of four rows. Each further four lanes are a table of their own."""
     width = rows[0].type.count
@@ -348,17 +397,28 @@ def transpose(builder: Any, rows: Sequence[Any]) -> list:
     return [pick(*half, *order) for half in halves for order in ((0, 1, 4, 5), (2, 3, 6, 7))]
 
 
-@intrinsic
-def gather_columns(_: Any, table: Any, rows: Any) -> Any:
-    """The four columns of `table[rows]`, for an (N, 4) float32 table."""
-    result = types.UniTuple(FLOATS, 4)
+def _fours(array: Any, step: int) -> Any:
+    """The signature and code of `[array[offsets * step + k] for k in range(4)]`."""
+    result = types.UniTuple(Lanes(array.dtype), 4)
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        found = _load_each(context, builder, table, values, Lanes(types.float32, 4).vector, 4)
+        found = _load_each(context, builder, array, values, Lanes(array.dtype, 4).vector, step)
         pairs = [shuffle(builder, found[k], found[k + 4], range(WIDTH)) for k in range(4)]
         return context.make_tuple(builder, result, transpose(builder, pairs))
 
-    return result(table, INTS), generate
+    return result(array, INTS), generate
+
+
+@intrinsic
+def gather_columns(_: Any, table: Any, rows: Any) -> Any:
+    """The four columns of `table[rows]`, for an (N, 4) float32 table."""
+    return _fours(table, 4)
+
+
+@intrinsic
+def gather_four(_: Any, array: Any, offsets: Any) -> Any:
+    """`array[offsets]` and the three after each, of float32 or int32."""
+    return _fours(array, 1)
 
 
 @intrinsic

@@ -88,3 +88,19 @@ def test_snapped_rays_start_from_the_centres_of_their_cells(method, spread, beam
     centred[:, :2] = grid.to_world(np.floor(grid.to_cells(poses[:, :2])) + 0.5)
     snapped = make_caster(method, grid, snap_to_cells=True).scan(poses, angles)
     assert np.allclose(snapped, make_caster(method, grid).scan(centred, angles), atol=1e-4)
+
+
+@pytest.mark.parametrize("directions", [2, 108])
+@pytest.mark.parametrize("beams", [1, 3, 13])
+@pytest.mark.parametrize("snap_to_cells", [False, True])
+def test_a_scan_owes_nothing_to_its_neighbours_and_stays_in_its_array(
+    method, directions, beams, snap_to_cells
+):
+    grid, angles = random_grid("specks", 0), np.linspace(-1, 2, beams)
+    caster = make_caster(method, grid, directions=directions, snap_to_cells=snap_to_cells)
+    left, bottom, right, top = grid.bounds
+    poses = np.random.default_rng(0).uniform((left, bottom, -4), (right, top, 4), (20, 3))
+    alone = np.vstack([caster.scan([pose], angles) for pose in poses])
+    out = np.full((4008, beams), -1, np.float32)
+    caster.scan(np.tile(poses, (200, 1)), angles, out=out[:4000])
+    assert np.array_equal(out[:4000], np.tile(alone, (200, 1))) and (out[4000:] == -1).all()
