@@ -39,7 +39,8 @@ class CameraTarget:
         self._stored, self._components, self._dtype = (2, 2, "f4") if measures else (4, 3, "f1")
 
         size, limit = plan.atlas_size, gl.info["GL_MAX_TEXTURE_SIZE"]
-        if max(size) > limit:
+        self._size = size if plan.lookup is None else (plan.lookup.shape[1], plan.lookup.shape[0])
+        if max(*size, *self._size) > limit:
             raise InputError(f"This OpenGL draws pictures of at most {limit} pixels a side.")
         samples = min(4, gl.max_samples) if antialias and not measures else 0
         self._depth = gl.depth_renderbuffer(size, samples=samples)
@@ -47,9 +48,8 @@ class CameraTarget:
         if samples:
             self._multisampled = gl.framebuffer(gl.renderbuffer(size, samples=samples), self._depth)
 
-        self._size, self._atlas = size, None
+        self._atlas = None
         if plan.lookup is not None:
-            self._size = plan.lookup.shape[1], plan.lookup.shape[0]
             self._texture = gl.texture(size, self._stored, dtype=self._dtype)
             self._texture.filter = (gl.NEAREST, gl.NEAREST) if measures else (gl.LINEAR, gl.LINEAR)
             self._atlas = gl.framebuffer(self._texture, None if samples else self._depth)

@@ -140,8 +140,10 @@ class SceneRenderer:
         gl, target = self._gl, self._gl.fbo
         gl.enable_only(gl.DEPTH_TEST | gl.BLEND)
         target.depth_mask = False
-        self._marks.draw("marks", marks)
-        target.depth_mask = True
+        try:
+            self._marks.draw("marks", marks)
+        finally:  # or Ctrl-C would leave every later picture without its depth test
+            target.depth_mask = True
 
     def _track_set(self, index: int) -> _TrackSet:
         if index not in self._sets:

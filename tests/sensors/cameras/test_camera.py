@@ -3,6 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from raycar_gym import InputError, Lens
+from raycar_gym.gl.context import context
 from raycar_gym.gl.pictures import triangle_buffers
 from raycar_gym.sensors.cameras.camera import Camera, CameraSettings
 from raycar_gym.sensors.scans.depth_row import DepthRow, DepthRowSettings
@@ -220,3 +221,25 @@ def test_z_depth_is_refused_for_a_lens_that_sees_behind_itself(make_room):
     lens = Lens([(20, 0, 48), (0, 20, 48), (0, 0, 1)], (), (96, 96), "kannala_brandt")
     with pytest.raises(InputError, match='depth="range"'):
         camera(Scene.of(make_room()), lens=lens, depth="z")
+
+
+def test_a_lenss_picture_past_opengls_limit_is_refused_though_its_atlas_fits(
+    make_room, monkeypatch
+):
+    with context() as gl:
+        monkeypatch.setitem(gl.info, "GL_MAX_TEXTURE_SIZE", 8192)
+    lens = Lens([(9000, 0, 4500), (0, 9000, 0.5), (0, 0, 1)], (0.01, 0, 0, 0), (9000, 2))
+    with pytest.raises(InputError, match="8192 pixels a side"):
+        camera(Scene.of(make_room()), lens=lens)
+
+
+def test_an_interrupted_picture_leaves_the_next_as_it_should_be(make_room, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    eye, views = camera(Scene.of(make_room())), level_views([(0, 0, 0)])
+    expected = eye.render(views)["rgb"]
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(eye._targets["colour"]._renderer._marks, "draw", interrupt)
+        eye.render(views, marks=np.zeros((1, 3, 7)))
+    assert np.array_equal(eye.render(views)["rgb"], expected)
