@@ -1,9 +1,11 @@
 """How far compiling has got, so that the wait does not look like a hang."""
 
+import os
 import sys
 import threading
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 watchers: list[Callable[[int, int], None]] = []
@@ -35,6 +37,15 @@ def note_done(function: Callable[..., Any]) -> None:
             _tell_watchers()
 
 
+@cache
+def say_unsaved(folder: Path, reason: str | None) -> None:
+    print(
+        f"raycar_gym cannot save what it compiles in {folder} ({reason}), so the next run will "
+        "compile again. Set RAYCAR_CACHE to a folder that it can write.",
+        file=sys.stderr,
+    )
+
+
 def _tell_watchers() -> None:
     for watcher in watchers:
         watcher(len(_needed & _done), len(_needed))
@@ -54,3 +65,13 @@ def _with_callees(function: Callable[..., Any]) -> set[Callable[..., Any]]:
 def _say_compiling() -> None:
     # Not a warning: a program that turns warnings into errors would fail on its first run.
     print("raycar_gym is compiling for this machine. Later runs reuse the result.", file=sys.stderr)
+
+
+def _forget_lock() -> None:
+    """A forked child lacks the thread that may be holding it."""
+    global _lock
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_lock)

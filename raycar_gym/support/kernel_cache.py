@@ -25,6 +25,7 @@ from raycar_gym.support.source_files import fingerprint
 
 _CONFIG: Any = numba.config  # its attributes are made at run time
 _NUMBA_HAS_CHANGED = AttributeError, TypeError
+_CODE_SETTINGS = "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
 
 
 class KernelCache(caching.NullCache):
@@ -58,8 +59,9 @@ class KernelCache(caching.NullCache):
         except _NUMBA_HAS_CHANGED:
             self._on_failure()
         compile_progress.note_needed(self._function)
-        if not _folder().exists():  # Much more will follow.
-            background_compiler.start_early()
+        with suppress(OSError):  # This user may not be allowed to look there.
+            if not _folder().exists():  # Much more will follow.
+                background_compiler.start_early()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -71,11 +73,10 @@ class KernelCache(caching.NullCache):
             path = self._path(signature, compiled.codegen)
         except _NUMBA_HAS_CHANGED:
             self._on_failure()
-        except OSError:  # its source is not in a file
+        except OSError:  # Its source is not in a file, or is no longer what is in the file.
             pass
         else:
-            with suppress(OSError), atomic_path(path) as scratch:
-                scratch.write_bytes(kernel_checksum(payload) + payload)
+            _write(path, kernel_checksum(payload) + payload)
             trim_if_due(cache_folder())
 
     def _path(self, signature: Any, codegen: Any) -> Path:
@@ -90,7 +91,7 @@ class KernelCache(caching.NullCache):
                 str(signature),
                 codegen.magic_tuple(),
                 numba.__version__,
-                _CONFIG.BOUNDSCHECK,
+                [getattr(_CONFIG, name, None) for name in _CODE_SETTINGS],
                 sys.version,
             ]
         )
@@ -108,3 +109,11 @@ def _read(path: Path) -> bytes | None:
         mark_used(path)
         return read_kernel(file)
     return None
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        with atomic_path(path) as scratch:
+            scratch.write_bytes(content)
+    except OSError as error:
+        compile_progress.say_unsaved(cache_folder(), error.strerror)

@@ -108,10 +108,11 @@ class DeferredLibrary(codegen.JITCodeLibrary):
     def _unoptimised(self) -> Any:
         """This function alone, in a form that any number of callers may link."""
         if self._linkable is None:
-            self._linkable = self._final_module.clone()
-            for function in self._linkable.functions:
+            linkable = self._final_module.clone()
+            for function in linkable.functions:
                 if not function.is_declaration and function.linkage == llvm.Linkage.external:
                     function.linkage = llvm.Linkage.linkonce_odr
+            self._linkable = linkable  # Ctrl-C must not leave one that is half done.
         return self._linkable
 
     def _callers_first(self) -> list[Any]:

@@ -1,6 +1,7 @@
 """The source files of this package that a module draws on, found by following its imports."""
 
 import ast
+import time
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -11,12 +12,25 @@ from raycar_gym.support.cache import cached_arrays, digest
 
 _VERSION = 1
 _PACKAGE = Path(__file__).resolve().parents[1]
+_IMPORTED_AT = time.time()
+
+
+def fingerprint(path: Path) -> str:
+    """A digest of all the `source_files` of a module, wherever the package is installed.
+
+    Raises OSError if one was changed while this process ran, as by an upgrade under a notebook.
+    It is then unknown which version the process holds.
+    """
+    files, name = _files_and_digest(path)
+    if any(_IMPORTED_AT < file.stat().st_mtime <= time.time() for file in files):
+        raise OSError(f"The source of {path} has changed since it was imported.")
+    return name
 
 
 @cache
-def fingerprint(path: Path) -> str:
-    """A digest of all the `source_files` of a module, wherever the package is installed."""
-    return digest(sorted(_read(file)[0] for file in source_files(path)))
+def _files_and_digest(path: Path) -> tuple[set[Path], str]:
+    files = source_files(path)
+    return files, digest(sorted(_read(file)[0] for file in files))
 
 
 def source_files(path: Path) -> set[Path]:

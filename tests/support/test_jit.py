@@ -38,14 +38,14 @@ def install(tmp_path):
     return package
 
 
-def start(package, cache):
-    environment = os.environ | {"RAYCAR_CACHE": str(cache), "PYTHONPATH": ""}
+def start(package, cache, **variables):
+    environment = os.environ | {"RAYCAR_CACHE": str(cache), "PYTHONPATH": ""} | variables
     command = [sys.executable, "-B", "-m", "raycar_gym.caller"]
     return subprocess.Popen(command, cwd=package.parent, env=environment, stdout=subprocess.PIPE)
 
 
-def run(package, cache):
-    return start(package, cache).communicate()[0].decode().strip()
+def run(package, cache, **variables):
+    return start(package, cache, **variables).communicate()[0].decode().strip()
 
 
 def test_cold_starts_at_once_share_a_cache_that_follows_edits_and_damage(install, tmp_path):
@@ -60,11 +60,27 @@ def test_cold_starts_at_once_share_a_cache_that_follows_edits_and_damage(install
     assert run(install, cache) == "14 compiled"
     (install / "part.py").write_text(PART.format(3))
     assert run(install, cache) == "21 compiled"
+    assert run(install, cache, NUMBA_OPT="0") == "21 compiled"
 
 
-def test_a_cache_that_cannot_be_written_only_costs_time(install, tmp_path):
+def test_old_code_is_not_saved_under_the_name_of_an_upgrade_that_came_while_it_ran(
+    install, tmp_path
+):
+    (install / "__init__.py").write_text(
+        "import pathlib, time\nfrom raycar_gym import part\ntime.sleep(0.05)\n"
+        f"pathlib.Path(part.__file__).write_text({PART.format(3)!r})"
+    )
+    assert run(install, tmp_path / "cache") == "14 compiled"
+    (install / "__init__.py").write_text("")
+    assert run(install, tmp_path / "cache") == "21 compiled"
+
+
+# Looking into the second fails as it does in another user's home, and does so even for root.
+@pytest.mark.parametrize("folder", ["file", "long" * 100], ids=["in a file", "out of reach"])
+def test_a_cache_that_cannot_be_written_costs_time_and_says_so(folder, install, tmp_path, capfd):
     (tmp_path / "file").touch()
-    assert run(install, tmp_path / "file" / "cache") == "14 compiled"
+    assert run(install, tmp_path / folder / "cache") == "14 compiled"
+    assert capfd.readouterr().err.count("Set RAYCAR_CACHE") == 1
 
 
 @pytest.mark.parametrize(
