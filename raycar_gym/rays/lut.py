@@ -207,9 +207,9 @@ def _read(
         store(answers, last, _answers_from(table, entries, last, x, y))
     else:
         for k in range(len(directions)):
-            at = np.intp(np.uint32(directions[k]))
-            past_centre = multiply_add(table.dx[at], x, simd.spread(table.dy[at]) * y)
-            answers[at] = simd.lane(_answers(table, simd.spread(entries[at]), past_centre), 0)
+            way = np.uint32(directions[k])
+            past_centre = multiply_add(table.dx[way], x, simd.spread(table.dy[way]) * y)
+            answers[way] = simd.lane(_answers(table, simd.spread(entries[way]), past_centre), 0)
 
 
 @inline
