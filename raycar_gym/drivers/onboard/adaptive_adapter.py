@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent, checked_grip
+from raycar_gym.drivers.trained.adaptive_agent import TOP_SPEED, AdaptiveAgent, checked_grip
 from raycar_gym.vehicle.car import CarSettings
 
 
@@ -12,7 +12,7 @@ class AdaptiveAdapter:
     def __init__(
         self, agent: AdaptiveAgent, grip: float | None, car: CarSettings, max_speed: float
     ) -> None:
-        self._agent, self._max_steer, self._max_speed = agent, car.max_steer, max_speed
+        self._agent, self._max_steer, self.fastest = agent, car.max_steer, min(max_speed, TOP_SPEED)
         self._grip = agent.grip_for(car.friction) if grip is None else checked_grip(grip)
 
     def reset(self) -> None:
@@ -23,7 +23,7 @@ class AdaptiveAdapter:
 
     def command(self, scan: np.ndarray, speed: float, yaw_rate: float) -> tuple[float, float]:
         readings = scan[None], np.array([speed]), np.array([yaw_rate])
-        commands = self._agent.command(*readings, self._grip, self._max_steer, self._max_speed)
+        commands = self._agent.command(*readings, self._grip, self._max_steer, self.fastest)
         steering, target = commands[0].tolist()
         # Rounding to float32 can put either just past its limit.
-        return min(max(steering, -self._max_steer), self._max_steer), min(target, self._max_speed)
+        return min(max(steering, -self._max_steer), self._max_steer), min(target, self.fastest)

@@ -21,7 +21,7 @@ class EnvAdapter:
 
     def __init__(self, driver: Driver, seats: Seats, car: CarSettings, max_speed: float) -> None:
         self._driver, self._seats, self._car = driver, seats, car
-        self._fastest = min(max_speed, seats.car.top_speed)
+        self.fastest = min(max_speed, seats.car.top_speed)
         self._fastest_back = min(max_speed, seats.car.reverse_speed, car.reverse_speed)
         self._lock = min(seats.car.max_steer, car.max_steer)
         self._servo = _Servo(car, seats.control_period)
@@ -53,7 +53,7 @@ class EnvAdapter:
         steering = min(max(steer * own.max_steer, -self._lock), self._lock)
         holds_speed = self._seats.settings.action == "speed"
         wanted = effort * own.top_speed if holds_speed else self._target_for(effort, speed)
-        target = min(max(wanted, -self._fastest_back), self._fastest)
+        target = min(max(wanted, -self._fastest_back), self.fastest)
         self._servo.follow(steering)
         self._actions = np.roll(self._actions, 1, axis=0)
         sent = target / own.top_speed if holds_speed else effort

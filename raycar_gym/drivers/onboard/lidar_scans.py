@@ -10,6 +10,7 @@ from raycar_gym.sensors.scans.no_returns import (
     fill_no_returns,
     is_depth_step,
     scan_faults,
+    without_own_car,
 )
 from raycar_gym.support.errors import InputError
 
@@ -26,13 +27,16 @@ class ScanResampler:
     Both are radians from straight ahead, positive to the left. `angles` may be in any order.
     """
 
-    def __init__(self, angles: np.ndarray, wanted: np.ndarray, max_range: float) -> None:
+    def __init__(
+        self, angles: np.ndarray, wanted: np.ndarray, max_range: float, car_width: float
+    ) -> None:
         if not np.isfinite(angles).all():
             raise UnusableInputError("A beam's angle is NaN or infinite.")
         if (span := np.ptp(angles)) > 3 * math.pi:
             raise InputError(f"angles must be in radians, but these span {span:.4g}.")
         self.angles, self._max_range, wanted = angles.copy(), max_range, _wrapped(wanted)
         bearings, self._order = np.unique(_wrapped(angles), return_index=True)
+        self._own_car = bearings, car_width
         rim = max(np.abs(wanted).max(), _BEAM_COVERS)
         _check_coverage(bearings, min(AHEAD, rim))
         self._is_ahead = np.abs(bearings) <= min(AHEAD, rim)
@@ -53,7 +57,7 @@ class ScanResampler:
 
     def __call__(self, ranges: np.ndarray) -> np.ndarray:
         """Metres along the wanted beams, from 0 to `max_range`."""
-        ranges = ranges[self._order]
+        ranges = without_own_car(ranges[self._order], *self._own_car)
         faults = scan_faults(ranges, self._is_ahead, self._in_field, self._max_range)
         if fault := next((reason for reason, holds in faults.items() if holds), None):
             raise UnusableInputError(fault)

@@ -1,5 +1,6 @@
 """A driver at the wheel of a real car, or of another simulator's."""
 
+import copy
 import math
 import reprlib
 from typing import Any
@@ -16,9 +17,9 @@ from raycar_gym.drivers.onboard.adaptive_adapter import AdaptiveAdapter
 from raycar_gym.drivers.onboard.env_adapter import EnvAdapter
 from raycar_gym.drivers.onboard.lidar_scans import ScanResampler, UnusableInputError
 from raycar_gym.drivers.onboard.onboard_seats import onboard_seats
+from raycar_gym.drivers.reading_limits import FASTEST_SPIN, OVERSPEED
 from raycar_gym.drivers.registry import load_driver
 from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
-from raycar_gym.drivers.trained.adaptive_onnx import LARGEST_READING
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.user_drivers import FunctionDriver
 from raycar_gym.race.settings import RaceSettings
@@ -39,7 +40,7 @@ class Pilot:
 
     Args:
         driver: Anything that `load_driver` takes. One that needs a map, a camera or the option
-            `observe` is refused.
+            `observe` is refused. A `Driver` is copied, so several pilots can be made from one.
         grip: The friction coefficient that the driver may assume. None is the car's `friction`.
             A driver that has no use for it refuses it.
         max_speed: The highest target speed, in m/s, forwards or backwards. None is the car's.
@@ -51,6 +52,11 @@ class Pilot:
         fault: None, or why the last call of `drive` commanded a stop.
     """
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("grip", "max_speed", "car"):  # or a lower limit would seem to hold, and not
+            raise AttributeError(f"A Pilot's {name} cannot be changed. Make a new Pilot.")
+        super().__setattr__(name, value)
+
     def __init__(
         self,
         driver: Any,
@@ -59,14 +65,14 @@ class Pilot:
         car: Any = None,
     ) -> None:
         limits = _Limits(grip=grip, max_speed=max_speed)
-        driver = load_driver(driver)
+        driver = copy.copy(load_driver(driver))
         settings = driver_settings("RayCar-v0", driver.env_options)
         car = settings.car if car is None else load_car(car)
         seats = onboard_seats(_seated(driver, settings, car, limits.grip), driver.name)
         driver.start(seats)
         self._name, self.period = driver.name, seats.control_period
         self._beams = seats.layout.scan_angles + settings.mount.yaw
-        self._max_range = seats.layout.max_range
+        self._max_range, self._car_width = seats.layout.max_range, car.width
         self._resampler: ScanResampler | None = None
         fastest = min(limits.max_speed or math.inf, car.top_speed)
         self._adapter = (
@@ -107,16 +113,20 @@ class Pilot:
 
         Raises:
             InputError: An argument has the wrong type, shape or unit. Once the car is under way,
-                that is a fault like any other, since an exception would leave it driving.
+                that is a fault like any other, since an exception would leave it driving. So is
+                an exception from the driver.
         """
         try:
             scan = self._scan(_numbers("ranges", ranges), _numbers("angles", angles))
-            motion = _reading("speed", speed), _reading("yaw_rate", yaw_rate)
-        except (UnusableInputError, InputError) as error:
-            if isinstance(error, InputError) and not self._has_driven:
-                raise
+            speed = _reading("speed", speed, self._adapter.fastest + OVERSPEED, "m/s")
+            yaw_rate = _reading("yaw_rate", yaw_rate, FASTEST_SPIN, "rad/s")
+            steering, target = self._adapter.command(scan, speed, yaw_rate)
+        except UnusableInputError as error:
             return self._stop(str(error))
-        steering, target = self._adapter.command(scan, *motion)
+        except Exception as error:
+            if not self._has_driven:
+                raise
+            return self._stop(str(error) if isinstance(error, InputError) else repr(error))
         if not math.isfinite(steering + target):
             return self._stop(f"The action of {self._name} is NaN or infinite.")
         self.fault, self._steering, self._has_driven = None, steering, True
@@ -128,7 +138,7 @@ class Pilot:
         if len(ranges) != len(angles):
             raise InputError(f"There are {len(ranges)} ranges, but {len(angles)} angles.")
         if self._resampler is None or not np.array_equal(angles, self._resampler.angles):
-            self._resampler = ScanResampler(angles, self._beams, self._max_range)
+            self._resampler = ScanResampler(angles, self._beams, self._max_range, self._car_width)
         return self._resampler(ranges)
 
     def _stop(self, fault: str) -> tuple[float, float]:
@@ -164,11 +174,13 @@ def _numbers(name: str, values: ArrayLike) -> np.ndarray:
     return array
 
 
-def _reading(name: str, value: Any) -> float:
+def _reading(name: str, value: Any, limit: float, unit: str) -> float:
     try:
         number = math.nan if value is None else float(np.asarray(value, float).item())
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.") from None
-    if not abs(number) <= LARGEST_READING:
+    if not math.isfinite(number):
         raise UnusableInputError(f"{name} is {value}, which cannot be a measurement.")
+    if abs(number) > limit:
+        raise UnusableInputError(f"{name} is past ±{limit:g} {unit}. Check its sensor and unit.")
     return number

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from raycar_gym.drivers.reading_limits import FASTEST_SPIN, OVERSPEED
 from raycar_gym.drivers.trained.adaptive_agent import (
     GRIPS,
     TOP_SPEED,
@@ -17,9 +18,8 @@ from raycar_gym.drivers.trained.adaptive_agent import (
 from raycar_gym.drivers.trained.adaptive_memory import MEMORY_SIZE, WHEELBASE, Memory
 from raycar_gym.drivers.trained.agent_network import Network
 from raycar_gym.drivers.trained.onnx_tracing import Trace
-from raycar_gym.sensors.scans.no_returns import AHEAD, fill_no_returns, scan_faults
+from raycar_gym.sensors.scans.no_returns import AHEAD, fill_no_returns, scan_faults, without_own_car
 
-LARGEST_READING = 100.0  # m/s or rad/s: more is a broken sensor, or the wrong unit
 INPUTS = {
     "ranges": "m",
     "speed": "m/s",
@@ -35,8 +35,10 @@ OUTPUTS = {
     "fault": "1 if the inputs are unusable, or else 0",
     "next_memory": "the next step's memory",
 }
+_CAR_WIDTH = 0.31  # m, of a usual 1:10 car
+_LARGEST_MEMORY = 1e3  # in any of its numbers
 _CHECKED_RUNS, _STEPS_IN_A_RUN = 4, 150
-_NO_RANGES = (np.nan, np.inf, -np.inf, 0.0, 65.533)
+_NO_RANGES = (np.nan, np.inf, -np.inf, 0.0, 0.05, 65.533)
 
 
 def adaptive_graph(agent: AdaptiveAgent) -> Any:
@@ -45,7 +47,13 @@ def adaptive_graph(agent: AdaptiveAgent) -> Any:
     ports = [trace.input(name, sizes.get(name, 1)) for name in INPUTS]
     ranges, speed, yaw_rate, grip, max_speed, max_steer, rows = ports
 
-    is_usable = (abs(speed) <= LARGEST_READING) & (abs(yaw_rate) <= LARGEST_READING)
+    ranges = without_own_car(ranges, angles, _CAR_WIDTH)
+    # A buffer that was never filled would give commands of NaN, and a memory that stays so.
+    is_sound = (abs(rows) <= _LARGEST_MEMORY).sum() == MEMORY_SIZE
+    rows = np.where(is_sound, rows, 0.0)
+
+    is_usable = is_sound & (abs(yaw_rate) <= FASTEST_SPIN)
+    is_usable &= abs(speed) <= np.minimum(max_speed, TOP_SPEED) + OVERSPEED
     is_usable &= (grip >= GRIPS[0]) & (grip <= GRIPS[1]) & (max_speed >= 0) & (max_steer > 0)
     for holds in _scan_faults(agent, ranges):
         is_usable &= ~holds
@@ -123,6 +131,7 @@ def _expected(agent: AdaptiveAgent, feed: dict[str, np.ndarray]) -> np.ndarray:
     """The outputs side by side, by the agent's own methods."""
     ranges, speed, yaw_rate, (grip,), (max_speed,), (max_steer,), memory = (feed[n] for n in INPUTS)
     agent.memory, needs = memory[None].copy(), agent.needs
+    ranges = without_own_car(ranges, np.array(needs.scan_angles), _CAR_WIDTH)
     if fault := any(_scan_faults(agent, ranges)):
         agent.note_stop()
         commands = Memory.of(agent.memory).commands[..., 0]

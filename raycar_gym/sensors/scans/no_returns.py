@@ -18,6 +18,20 @@ _NOISE = 0.002  # the share by which that may be off
 _LAST_COUNTS = (65.5, 65.54)  # m: where 16 bits of millimetres end
 _SHORT_GAP = 0.5  # m across: an opening that no car could drive through
 _DEPTH_STEP = 1.5  # the ratio of two ranges past which they lie on different surfaces
+# A box about the lidar that lies inside the car wherever it is mounted, in shares of its width.
+_INSIDE_AHEAD, _INSIDE_BESIDE, _INSIDE_BEHIND = 0.25, 1 / 3, 1.0
+
+
+def without_own_car(ranges: np.ndarray, bearings: np.ndarray, car_width: float) -> np.ndarray:
+    """(B,) ranges, less what is too close to be anything but the car's own posts and wires.
+
+    Those become errors. Ahead they become -inf, since a lidar is mounted to see clearly there.
+    """
+    cosines, sines = np.cos(bearings), np.sin(bearings)
+    sides = [cosines / _INSIDE_AHEAD, np.abs(sines) / _INSIDE_BESIDE, -cosines / _INSIDE_BEHIND]
+    is_inside = (ranges >= NEAREST) & (ranges < car_width / np.max(sides, axis=0))
+    stand_ins = np.where(np.abs(bearings) <= AHEAD, -np.inf, np.nan)
+    return np.where(is_inside | (ranges == -np.inf), stand_ins, ranges)
 
 
 def scan_faults(

@@ -23,7 +23,7 @@ LIDARS = {
 
 
 def resampled(ranges, angles=ANGLES, wanted=WANTED, max_range=30.0):
-    return ScanResampler(angles, wanted, max_range)(ranges)
+    return ScanResampler(angles, wanted, max_range, 0.31)(ranges)
 
 
 @pytest.mark.parametrize("angles", LIDARS.values(), ids=LIDARS)
@@ -59,9 +59,26 @@ def test_a_wide_gap_is_open_only_as_far_as_the_scan_shows(value, expected):
     np.testing.assert_allclose(inside, expected, rtol=0.03)
 
 
-def test_minus_infinity_is_something_too_close_to_measure():
-    ranges = np.where(abs(ANGLES - 1.5) < 0.05, -np.inf, corridor())
-    assert resampled(ranges)[abs(WANTED - 1.5) < 0.04].max() < 0.05
+@pytest.mark.parametrize("value", [-np.inf, 0.05])
+def test_what_is_too_close_ahead_is_an_obstacle(value):
+    ranges = np.where(abs(ANGLES - 0.5) < 0.05, value, corridor())
+    assert resampled(ranges)[abs(WANTED - 0.5) < 0.04].max() < 0.05
+
+
+@pytest.mark.parametrize("value", [-np.inf, 0.03, 0.09])
+@pytest.mark.parametrize("lidar", ["hokuyo", "0 to 2 pi"])
+def test_the_cars_own_posts_are_not_walls(lidar, value):
+    angles = LIDARS[lidar]
+    is_hidden = (abs(angles - 1.7) < 0.1) | (np.cos(angles) < np.cos(2.3))
+    scan = resampled(np.where(is_hidden, value, corridor(angles)), angles)
+    np.testing.assert_allclose(scan, corridor(WANTED), rtol=0.07)
+
+
+def test_a_wall_that_touches_the_car_is_still_a_wall():
+    walls = {"left": 0.14, "end": 0.13}
+    np.testing.assert_allclose(
+        resampled(corridor(**walls))[20:-20], corridor(WANTED, **walls)[20:-20], rtol=0.02
+    )
 
 
 def test_returns_past_the_drivers_range_are_still_returns():

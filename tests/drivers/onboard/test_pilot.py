@@ -124,8 +124,8 @@ def test_an_adaptive_agent_gives_the_commands_that_it_gives_in_the_env():
 
 
 def test_an_adaptive_agent_remembers_the_commands_that_were_sent():
-    agent = untrained_adaptive_agent()
-    pilot = Pilot(agent, max_speed=1.1, car={"max_steer": 0.01})
+    pilot = Pilot(untrained_adaptive_agent(), max_speed=1.1, car={"max_steer": 0.01})
+    agent = pilot._adapter._agent
     sent = [pilot.drive(**GOOD | {"speed": speed}) for speed in (1.0, 1.0, np.nan, 0.9)]
     assert [target for _, target in sent] == [1.1, 1.1, 0, 1.1] and abs(
         sent[0][0]
@@ -162,6 +162,7 @@ def test_an_onnx_model_drives_as_its_agent_does(tmp_path):
     ("changes", "fault"),
     [
         *(({"ranges": np.full(1080, v)}, "Most of the scan") for v in (np.nan, 0, -1, -np.inf)),
+        ({"ranges": np.full(1080, 0.05)}, "Most of the scan"),
         *(({"ranges": np.full(1080, v)}, "have a return") for v in (np.inf, 65.533, 30)),
         ({"ranges": np.where(np.arange(1080) % 3, np.nan, corridor())}, "Most of the scan"),
         ({"ranges": np.where(abs(ANGLES) < 0.5, np.nan, corridor())}, "beams ahead"),
@@ -175,7 +176,9 @@ def test_an_onnx_model_drives_as_its_agent_does(tmp_path):
         ({"angles": np.r_[np.nan, ANGLES[1:]]}, "angle is NaN"),
         ({"speed": np.nan}, "speed is nan"),
         ({"speed": None}, "speed is None"),
-        ({"speed": 1e40}, "speed is 1e+40"),
+        *(({"speed": speed}, "speed is past ±10 m/s") for speed in (1e40, 10.5, -10.5)),
+        ({"speed": 10**400}, "OverflowError"),
+        ({"yaw_rate": 57}, "yaw_rate is past ±20 rad/s"),
         ({"yaw_rate": -np.inf}, "yaw_rate is -inf"),
     ],
 )
@@ -204,6 +207,35 @@ def test_it_stops_when_the_lidar_fails_and_then_finishes_the_lap():
 def test_an_action_that_is_not_a_number_stops_the_car():
     pilot = Pilot(steady((np.nan, 1)))
     assert pilot.drive(**GOOD) == (0, 0) and "NaN" in pilot.fault
+
+
+@pytest.mark.parametrize("driver", ["ppo-lidar", untrained_adaptive_agent])
+def test_a_speed_in_km_per_hour_cannot_hold_the_car_at_its_limit(driver):
+    pilot = Pilot(driver, max_speed=2)
+    assert pilot.drive(**GOOD | {"speed": 3.6 * 2})[1] == 0 and "speed is past" in pilot.fault
+    with pytest.raises(AttributeError, match="Make a new Pilot"):
+        pilot.max_speed = 1
+
+
+def test_a_driver_that_raises_stops_a_car_that_is_under_way():
+    def fragile(observation):
+        return 0.5, 0.5 / bool(observation[108])
+
+    pilot = Pilot(fragile)
+    with pytest.raises(ZeroDivisionError):
+        pilot.drive(**GOOD | {"speed": 0})
+    steering, _ = pilot.drive(**GOOD)
+    assert pilot.drive(**GOOD | {"speed": 0}) == (steering, 0) and "ZeroDivision" in pilot.fault
+
+
+@pytest.mark.parametrize("name", ["furthest-pixel", untrained_adaptive_agent])
+def test_pilots_that_are_made_from_one_driver_share_nothing(name):
+    driver, alone = raycar_gym.load_driver(name), Pilot(name)
+    first, second = Pilot(driver), Pilot(driver, grip=0.3, car={"max_steer": 0.2})
+    for _ in range(3):
+        second.drive(**GOOD | {"ranges": corridor()[::-1], "speed": 4})
+        assert first.drive(**GOOD) == alone.drive(**GOOD)
+    assert not driver.memory.size
 
 
 @pytest.mark.parametrize("driver", ["ppo-lidar", "furthest-pixel", untrained_adaptive_agent])

@@ -42,7 +42,7 @@ class Recorder(Pilot):
     def drive(self, ranges, angles, speed, yaw_rate):
         step = len(self.readings)
         ranges = ranges.copy()
-        ranges[step : step + step % 9] = (np.nan, np.inf, 0, 65.533)[step % 4]
+        ranges[step : step + step % 9] = (np.nan, np.inf, 0, 65.533, -np.inf, 0.05)[step % 6]
         self.readings.append((ranges, angles, np.nan if step in (20, 21) else speed, yaw_rate))
         return super().drive(*self.readings[-1])
 
@@ -68,9 +68,12 @@ def test_the_manuals_lines_drive_as_a_pilot_does(block, folder, monkeypatch):
 @pytest.mark.parametrize(
     "changes",
     [
-        *({"ranges": np.full(108, value)} for value in (np.nan, np.inf, 0)),
+        *({"ranges": np.full(108, value)} for value in (np.nan, np.inf, 0, 0.05)),
         *({name: np.nan} for name in ("speed", "yaw_rate", "grip", "max_speed", "max_steer")),
         {"speed": np.inf},
+        {"speed": 10.5},
+        {"speed": 4.5, "max_speed": 2},
+        {"yaw_rate": 57},
         {"grip": 0},
         {"max_speed": -1},
     ],
@@ -88,6 +91,15 @@ def test_unusable_inputs_stop_the_car_and_leave_the_memory_sound(changes, sessio
     assert stop == [steering, 0, 1] and np.isfinite(memory).all()
     _, speed, fault, _ = run(memory=memory)
     assert speed > 0 and fault == 0
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.inf, 1e30])
+def test_a_spoilt_memory_stops_the_car_and_begins_afresh(value, session):
+    memory = np.r_[value, np.full(MEMORY_SIZE - 1, 0.3)]
+    inputs = {"ranges": corridor(BEAMS), "speed": 2, "yaw_rate": 0, "memory": memory}
+    inputs |= {"grip": 1, "max_speed": 3, "max_steer": 0.4}
+    *stop, memory = session.run(None, {k: np.array(v, "f4", ndmin=1) for k, v in inputs.items()})
+    assert stop == [0, 0, 1] and not memory.any()
 
 
 def test_the_metadata_gives_the_unit_of_each_port(session):
