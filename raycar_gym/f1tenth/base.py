@@ -46,12 +46,33 @@ def refuse_unknown(what: str, names: Iterable[object], valid: Iterable[str]) -> 
             raise UnknownOptionError(unknown(what, name, known))
 
 
-def _of_sim(name: str, doc: str) -> Any:
-    return property(lambda env: getattr(env.sim, name), doc=doc)
+def _of_sim(name: str, doc: str, write: Callable[[Any, Any], None] | None = None) -> Any:
+    return property(lambda env: getattr(env.sim, name), write, doc=doc)
+
+
+def _fixed(name: str, in_sim: str, doc: str) -> Any:
+    """A subclass may store it again, but not change it."""
+
+    def write(env: Any, value: object) -> None:
+        if value != (present := getattr(env.sim, in_sim)):
+            raise InputError(f"{name} is {present}. Give another when you make the env.")
+
+    return _of_sim(in_sim, doc, write)
 
 
 def _of_agents(field: str, doc: str, *column: int) -> Any:
-    return property(lambda env: env.sim.records[field][:, *column], doc=doc)
+    def read(env: Any) -> np.ndarray:
+        return env.sim.records[field][:, *column]
+
+    return property(read, lambda env, values: np.copyto(read(env), values, "unsafe"), doc=doc)
+
+
+def _write_time(env: Any, seconds: float) -> None:
+    env.sim.current_time = float(seconds)
+
+
+def _write_params(env: Any, params: object) -> None:
+    env.sim.update_params(params)
 
 
 class F110Adapter:
@@ -60,11 +81,13 @@ class F110Adapter:
     sim: Simulator
     renderer: Renderer
 
-    num_agents = _of_sim("num_agents", "How many cars there are.")
-    ego_idx = _of_sim("ego_idx", "The car whose collision ends the episode.")
-    timestep = _of_sim("time_step", "Seconds in a step.")
-    current_time = _of_sim("current_time", "Seconds since the reset, which takes one step itself.")
-    params = _of_sim("params", "The cars' parameters, by f1tenth_gym's names.")
+    num_agents = _fixed("num_agents", "num_agents", "How many cars there are.")
+    ego_idx = _fixed("ego_idx", "ego_idx", "The car whose collision ends the episode.")
+    timestep = _fixed("timestep", "time_step", "Seconds in a step.")
+    current_time = _of_sim(
+        "current_time", "Seconds since the reset, which takes one step.", _write_time
+    )
+    params = _of_sim("params", "The cars' parameters, by f1tenth_gym's names.", _write_params)
     collisions = _of_sim("collisions", "(cars,) 1 for each that has hit a wall or a car.")
     lap_counts = _of_agents("lap_count", "(cars,) returns to the start.")
     lap_times = _of_agents("lap_time", "(cars,) seconds from the reset to now, or to the finish.")

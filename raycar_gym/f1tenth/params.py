@@ -138,7 +138,7 @@ def _car_fields(params: Params, driving: Driving) -> dict[str, Any]:
             {"size": tuple(stretch * box.size), "centre": tuple(stretch * box.centre)}
             for box in preset.boxes
         ],
-        "track_width": preset.track_width * stretch[1],
+        "track_width": preset.track_width * scale,
         "wheel_radius": preset.wheel_radius * scale,
         "travel": preset.travel * scale,
         "reaction": preset.reaction / math.sqrt(scale),

@@ -106,6 +106,18 @@ def test_it_ends_when_every_car_has_come_back_twice(in_room):
     assert env.reset([(-2, -2, 0), (2, 0, 0)])[0]["lap_counts"].tolist() == [0, 0]
 
 
+def test_attributes_can_be_assigned_as_a_subclass_would(in_room):
+    env = in_room((0, 0, 0))
+    env.num_agents, env.timestep, env.params = 1, 0.01, {"v_max": 0.5}
+    env.toggle_list, env.near_starts, env.current_time = np.full(1, 2), [True], 10
+    for _ in range(20):
+        observation, *_ = env.step([(0, 3)])
+    assert observation["lap_counts"] == 1 and observation["lap_times"] == pytest.approx(10.2)
+    assert observation["linear_vels_x"] == pytest.approx([0.5], abs=0.01)
+    with pytest.raises(InputError, match=r"timestep is 0\.01"):
+        env.timestep = 0.02
+
+
 def test_a_state_can_be_kept_and_can_be_set(in_room):
     env = in_room((0, 0, 0))
     agent, kept = env.sim.agents[0], env.sim.agents[0].state

@@ -48,6 +48,12 @@ def test_a_steady_turn_has_the_single_track_yaw_rate(make, params, timestep):
     assert yaw_rate == pytest.approx(4 * 0.08 / (p["lf"] + p["lr"] + 16 * understeer), rel=0.03)
 
 
+@pytest.mark.parametrize("width", [0.1, 1.0])
+def test_the_width_changes_the_hull_and_not_the_handling(make, width):
+    paths = [states(make(params=params), (0.3, 3), 1.5) for params in ({}, {"width": width})]
+    np.testing.assert_allclose(paths[0][..., :2], paths[1][..., :2], atol=0.08)
+
+
 def test_the_grip_limit_is_on_unless_it_is_lifted(make, floor):
     def cornering(env):
         _, _, _, speed, yaw, _, slip = states(env, (0.2, 6), 4)[-50:, 0].T
