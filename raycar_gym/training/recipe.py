@@ -26,6 +26,7 @@ from raycar_gym.training.camera_recipe import CameraLearning, check_cameras, pla
 from raycar_gym.training.fleet import Fleet
 from raycar_gym.training.league import MOST_TABLES, PAST_SELF, Matchup, divide
 from raycar_gym.training.variety import Variety
+from raycar_gym.vehicle.car import car_presets
 
 RECIPE_FILE = "recipe.toml"
 INHERITED = ("algorithm", "hidden", "mirror")  # what fine-tuning cannot change
@@ -322,7 +323,11 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Options:
 
 
 def _anchor_paths(value: Any, folder: Path, key: str = "") -> Any:
-    """Make the paths of tracks and agents absolute, so that a run resumes from any folder."""
+    """Make the paths of tracks, agents and fleets' cars absolute, so a run resumes anywhere."""
+    if key == "fleet" and isinstance(value, Mapping) and isinstance(car := value.get("car"), str):
+        path = folder / Path(car).expanduser()
+        is_file = car not in car_presets() and path.is_file()
+        return {**value, "car": str(path.resolve()) if is_file else car}
     if isinstance(value, Mapping):
         return {name: _anchor_paths(item, folder, name) for name, item in value.items()}
     if isinstance(value, list | tuple):

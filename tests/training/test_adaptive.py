@@ -111,6 +111,14 @@ def test_a_run_resumes_exactly_and_its_agent_can_be_fine_tuned(tiny, tmp_path):
     assert tuned.env_options["car"] == "zurich"
 
 
+def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
+    for name in "fitted.toml", "forza":
+        (tmp_path / name).write_text("friction = 0.6")
+    (tmp_path / "recipe.toml").write_text('fleet = [{ car = "fitted.toml" }, { car = "forza" }]')
+    cars = [fleet.car for fleet in load_recipe(tmp_path).fleet]
+    assert cars == [str(tmp_path.resolve() / "fitted.toml"), "forza"]
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
