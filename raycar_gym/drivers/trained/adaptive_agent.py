@@ -99,6 +99,7 @@ class AdaptiveAgent(Agent):
         self.memory = np.zeros((cars, MEMORY_SIZE), np.float32)
 
     def reset(self, mask: np.ndarray) -> None:
+        self._started_seats()
         self.memory[mask] = 0
 
     def grip_for(self, friction: Any) -> Any:
@@ -106,15 +107,16 @@ class AdaptiveAgent(Agent):
         return np.clip(friction, *GRIPS) if self.grip is None else checked_grip(self.grip)
 
     def act(self, observations: Any) -> np.ndarray:
-        if self._seats is None:
-            raise InputError(f"{self.name} has a memory: call start(env.unwrapped.seats) first.")
-        (max_steer, top_speed, friction), layout = self._cars.T, self._seats.layout
-        rows = np.asarray(self._seats.flatten(observations), np.float32)
+        seats = self._started_seats()
+        (max_steer, top_speed, friction), layout = self._cars.T, seats.layout
+        rows = np.asarray(seats.flatten(observations), np.float32)
         if rows.shape != (len(self.memory), layout.size):
             raise InputError(
                 f"{self.name} needs observations shaped {(len(self.memory), layout.size)}, "
                 f"not {rows.shape}."
             )
+        if not np.isfinite(rows).all():  # It would stay in the memory.
+            raise InputError(f"{self.name} needs finite observations. A Pilot cleans real ones.")
         commands = self.command(
             rows[:, layout.scan] * np.float32(layout.max_range),
             rows[:, layout.parts["speed"].start] * top_speed,
@@ -157,6 +159,11 @@ class AdaptiveAgent(Agent):
     def note_stop(self) -> None:
         """In place of `command`: the cars were told to hold their steering and to stop."""
         Memory.of(self.memory).note_stop()
+
+    def _started_seats(self) -> "Seats":
+        if self._seats is None:
+            raise InputError(f"{self.name} has a memory: call start(env.unwrapped.seats) first.")
+        return self._seats
 
     @staticmethod
     def _read_network(arrays: Arrays, needs: Needs) -> Network:
