@@ -19,6 +19,13 @@ def test_it_rewrites_its_own_table_and_leaves_those_that_need_maps(tmp_path, mon
     assert scores["generated"]["Completed"] == "1 of 1"
 
 
+def test_a_named_driver_replaces_only_its_own_row():
+    old = {"ppo-lidar": {"AUT": "1.00"}, "raceline": {"AUT": "- (0)"}}
+    new = {"ppo-robust": {"AUT": "2.00"}, "ppo-lidar": {"AUT": "3.00"}}
+    merged = leaderboard.with_other_rows(new, leaderboard.markdown(old))
+    assert merged == old | new and list(merged) == ["ppo-lidar", "ppo-robust", "raceline"]
+
+
 def test_the_page_has_a_place_for_each_table():
     page = leaderboard.PAGE.read_text("utf-8")
     assert all(f"<!-- {name} -->\n|" in page for name in leaderboard.TABLES)
