@@ -51,7 +51,7 @@ def speed(peer):
 
 
 def test_it_laps_against_the_simulator(start, tmp_path):
-    start("ros drive --driver follow-the-gap --use-sim-time --max-speed 4 --timeout 60")
+    start("ros drive --use-sim-time --max-speed 4 --timeout 60")
     rules = "--laps 1 --set end_on_collision=true --set time_limit=60 --set control_hz=50"
     sim = start(f"ros sim --lock-step --track speedway --physics numba {rules} --bag lap.mcap")
     assert sim.wait(2 * PATIENCE) == 0
