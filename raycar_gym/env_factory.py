@@ -35,7 +35,13 @@ def make_vector_env(num_envs: int = 1, **options: Any) -> RayCarVectorEnv:
 
 
 def make_sb3_vec(env_id: str = "RayCarFast-v0", num_envs: int = 1, **options: Any) -> "Sb3VecEnv":
-    """The native vector env of an id, as a Stable-Baselines3 `VecEnv`."""
+    """The native vector env of an id, as a Stable-Baselines3 `VecEnv`.
+
+    Args:
+        env_id: The id whose preset to start from.
+        num_envs: How many envs are stepped as one batch.
+        **options: Any option of the env: see docs/envs.md.
+    """
     require("stable_baselines3", "train")
     from raycar_gym.env.sb3 import Sb3VecEnv
 
@@ -43,7 +49,12 @@ def make_sb3_vec(env_id: str = "RayCarFast-v0", num_envs: int = 1, **options: An
 
 
 def make_parallel(cars: int = 4, **options: Any) -> "RayCarParallelEnv":
-    """The race of `RayCarRace-v0` as a PettingZoo `ParallelEnv`, with an agent in each car."""
+    """The race of `RayCarRace-v0` as a PettingZoo `ParallelEnv`, with an agent in each car.
+
+    Args:
+        cars: How many agents there are. They are named "car_0", "car_1" and so on.
+        **options: Any option of the env: see docs/envs.md. `opponents` adds further cars.
+    """
     require("pettingzoo", "multi")
     from raycar_gym.env.parallel import RayCarParallelEnv
 

@@ -39,11 +39,28 @@ class Driver:
         return f"{type(self).__name__}({self.name!r}{options})"
 
     def start(self, seats: "Seats") -> None:
-        """Get ready to drive the cars of `env.unwrapped.seats`, or refuse with an `InputError`."""
+        """Get ready to drive, or refuse with an `InputError`. It is called before any action.
+
+        Args:
+            seats: `env.unwrapped.seats`: how many cars there are, what they are, and where each
+                part lies in their observations.
+        """
 
     def reset(self, mask: np.ndarray) -> None:
-        """Forget the past of the cars where `mask` (N,) is true: they begin a new episode."""
+        """Forget the past of the cars that begin a new episode.
+
+        Args:
+            mask: (N,) bool, true for those cars.
+        """
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        """Actions (N, 2) float32 in [-1, 1] for observations (N, D)."""
+        """Choose an action for each car.
+
+        Args:
+            observations: (N, D) float32, a row for each car, as `seats.layout` describes.
+
+        Returns:
+            (N, 2) float32 in [-1, 1]. The first is the steering, and the second is the throttle
+            or the target speed.
+        """
         raise NotImplementedError

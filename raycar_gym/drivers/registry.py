@@ -30,12 +30,15 @@ def driver_names() -> list[str]:
 
 
 def load_driver(spec: object, *, allow_pickle: bool = False) -> Driver:
-    """The driver that `spec` stands for.
+    """Load a driver by its name, from a file, or from your own code.
 
-    That is a built-in driver's or shipped agent's name, a run folder, an ONNX file,
-    `module:callable`, `file.py:callable`, a `Driver`, or a function from one observation to one
-    action. A Stable-Baselines3 zip, alone or in a run folder of rl_zoo3, is a pickle, which can run
-    code, so it needs `allow_pickle`.
+    Args:
+        spec: A built-in rule ("furthest-pixel", "furthest-pixel-naive", "follow-the-gap",
+            "pure-pursuit" or "raceline"), a shipped agent such as "ppo-robust", a run folder, an
+            ONNX file, a Stable-Baselines3 zip, "module:callable", "file.py:callable", a `Driver`,
+            or a function from one observation to one action.
+        allow_pickle: Load a Stable-Baselines3 zip, alone or in a run folder of rl_zoo3. It is a
+            pickle, which can run code.
     """
     if not isinstance(spec, str | os.PathLike):
         return as_driver(spec)

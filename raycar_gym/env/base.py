@@ -65,19 +65,31 @@ class RaceAdapter:
         return self.race.car_cameras.cameras
 
     def objects(self, index: int = 0) -> "dict[str, Object]":
-        """The cars and obstacles of an env as they stand now, for questions of visibility."""
+        """The cars and obstacles of an env as they stand now, for questions of visibility.
+
+        Args:
+            index: Which env of a batch.
+        """
         self._check_index(index, self.race.worlds)
         return self.race.observer.visible_objects.objects(self.race.observer.views_in(index))
 
     def scan_points(self, index: int = 0) -> np.ndarray:
-        """(B, 3) the world point at which each beam or pixel of one observation ends."""
+        """(B, 3) the world point at which each beam or pixel of a scan ends, in metres.
+
+        Args:
+            index: Which env of a batch, or which agent of a PettingZoo env.
+        """
         from raycar_gym.viewer.car_snapshot import capture
 
         self._check_index(index, self.seats.count)
         return capture(self.race, index).ends
 
     def scan_ids(self, index: int = 0) -> np.ndarray:
-        """(B,) what each pixel of a depth row shows: 0 nothing, 1 ground, 2 wall, 3 + k body k."""
+        """(B,) what each pixel of a depth row shows: 0 nothing, 1 ground, 2 wall, 3 + k body k.
+
+        Args:
+            index: Which env of a batch, or which agent of a PettingZoo env.
+        """
         self._check_index(index, self.seats.count)
         row = self.race.observer.scanner
         if not self.settings.beams:
@@ -92,6 +104,12 @@ class RaceAdapter:
         return self.race.get_state()
 
     def set_state(self, state: State) -> None:
+        """Go back to a snapshot.
+
+        Args:
+            state: From `get_state`, of an env with the same tracks, cars and obstacles. The state
+                of one env may be given to a whole batch.
+        """
         self.race.set_state(state)
         self.settings = cast(EnvSettings, self.seats.settings)
 
@@ -111,7 +129,12 @@ class RaceAdapter:
         return self.rendering.render()
 
     def overlay_scan(self, camera: str, index: int = 0) -> np.ndarray:
-        """A camera's colour picture from env `index`, with the scan's points drawn on it."""
+        """A camera's colour picture with the scan's points drawn on it, as (H, W, 3) uint8.
+
+        Args:
+            camera: Its name in `cameras`.
+            index: Which env of a batch, or which agent of a PettingZoo env.
+        """
         self._check_index(index, self.seats.count)
         return self.rendering.overlay_scan(camera, index)
 

@@ -41,14 +41,30 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         self.state_space = spaces.Box(-1, 1, (size,), np.float32)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
+        """The space of one car's observations.
+
+        Args:
+            agent: One of `possible_agents`.
+        """
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
+        """The space of one car's actions.
+
+        Args:
+            agent: One of `possible_agents`.
+        """
         return self.action_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[PerCar, PerCar]:
+        """Begin a race, and return the observations and the infos, each as a dict by agent.
+
+        Args:
+            seed: A whole number, 0 or more, that decides the whole race.
+            options: As for `RayCarEnv.reset`.
+        """
         # PettingZoo's own API test passes {"options": 1}, and requires that it be taken.
         options = checked_options(options)
         options.pop("options", None)
@@ -59,6 +75,14 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         return observations, infos
 
     def step(self, actions: Mapping[str, Any]) -> tuple[PerCar, ...]:
+        """Drive every car for one control period.
+
+        Args:
+            actions: For each of `agents`, (2,) in [-1, 1], as for `RayCarEnv.step`.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each a dict by agent.
+        """
         if not isinstance(actions, Mapping):
             raise InputError(f"Actions must be a dict by agent, not {type(actions).__name__}.")
         for name in actions:
@@ -97,6 +121,11 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         return np.concatenate(parts, dtype=np.float32)
 
     def set_state(self, state: State) -> None:
+        """Go back to a snapshot. `agents` becomes the cars that were racing then.
+
+        Args:
+            state: From `get_state`, of an env with the same tracks, cars and obstacles.
+        """
         super().set_state(state)
         self._drop_retired()
 
@@ -105,6 +134,7 @@ class RayCarParallelEnv(RaceAdapter, ParallelEnv):
         return self.rendering.render(min(map(self.possible_agents.index, self.agents), default=0))
 
     def close(self) -> None:
+        """Free the physics, the sensors and any window."""
         self._release()
 
     def _size(self) -> list[str]:

@@ -46,9 +46,13 @@ class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Begin an episode. `options` may give the `pose`, the `speed` and the `track`'s index.
+        """Begin an episode, and return its first observation and info.
 
-        `visible`, `hidden` and `ahead` place opponents and obstacles: see docs/visibility.md.
+        Args:
+            seed: A whole number, 0 or more, that decides the whole episode.
+            options: Any of `pose` (x, y and yaw, in metres and radians), `speed` (m/s) and `track`
+                (an index into `tracks`). `visible`, `hidden` and `ahead` place opponents and
+                obstacles: see docs/visibility.md.
         """
         seed = checked_seed(seed)
         self.race.reset(None, None if seed is None else [seed], checked_options(options))
@@ -57,9 +61,19 @@ class RayCarEnv(RaceAdapter, gym.Env[Any, Any]):  # type: ignore[misc]
         return row_of(self.race.observe(), 0), self._outcome(self.race.reports(), 0)[3]
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Drive for one control period.
+
+        Args:
+            action: (2,) the steering, and the throttle or the target speed. Values beyond
+                [-1, 1] are clipped.
+
+        Returns:
+            The observation, the reward, terminated, truncated and the info.
+        """
         observations, reports = self.race.step(checked_actions(action, (2,)))
         self._show_if_watched()
         return row_of(observations, 0), *self._outcome(reports, 0)
 
     def close(self) -> None:
+        """Free the physics, the sensors and any window."""
         self._release()

@@ -44,7 +44,13 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, Infos]:
-        """Begin episodes: everywhere, or where `options["reset_mask"]` is true."""
+        """Begin episodes, and return the observations and infos of all envs.
+
+        Args:
+            seed: A whole number, to which each env adds its index, or a list of one for each env.
+            options: Those of `RayCarEnv.reset`, for all envs or for each. `reset_mask`, of
+                (num_envs,) bool, resets only the envs where it is true.
+        """
         options = checked_options(options)  # wrappers read the mask from the caller's dict later
         mask = self._checked_mask(options.pop("reset_mask", None))
         seeds = self._seeds(seed)
@@ -54,6 +60,14 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         return self.race.observe(), self._infos(self.race.reports(), mask)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, Infos]:
+        """Drive every env for one control period. Ended ones restart as `autoreset_mode` says.
+
+        Args:
+            actions: (num_envs, 2) in [-1, 1], each as for `RayCarEnv.step`.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, with a row for each env.
+        """
         actions = checked_actions(actions, (self.num_envs, 2))[:, None]
         mode = self.autoreset_mode
         observations, reports = self.race.step(actions, mode is AutoresetMode.NEXT_STEP)
@@ -76,6 +90,11 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         """Each env's result of a method, or its value of an attribute, as in `SyncVectorEnv`.
 
         A method that acts on the whole batch, such as `get_state`, runs once.
+
+        Args:
+            name: Of the method or the attribute. "reset", "step" and "close" are refused.
+            *args: For the method.
+            **kwargs: For the method.
         """
         if name in ("reset", "step", "close"):
             raise InputError(f"Use the vector env's own {name}(), and not call({name!r}).")
@@ -84,11 +103,20 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         return tuple(sub_envs.call(name, every, args, kwargs) if callable(values[0]) else values)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """Each env's own value of an attribute."""
+        """Each env's own value of an attribute.
+
+        Args:
+            name: Of the attribute, such as "track".
+        """
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Keep an attribute of your own: one value for all envs, or a list or tuple of one each."""
+        """Keep an attribute of your own for each env.
+
+        Args:
+            name: Of the attribute. An option's name is refused: use `configure`.
+            values: One value for all envs, or a list or tuple of one each.
+        """
         if not isinstance(values, list | tuple):
             values = [values] * self.num_envs
         if len(values) != self.num_envs:
@@ -96,6 +124,11 @@ class RayCarVectorEnv(RaceAdapter, VectorEnv[Any, Any, Any]):  # type: ignore[mi
         SubEnvs(self, self._labels).set(name, range(self.num_envs), values)
 
     def close_extras(self, **kwargs: Any) -> None:
+        """Free the physics, the sensors and any window. `close` calls it.
+
+        Args:
+            **kwargs: Ignored.
+        """
         self._release()
 
     def _size(self) -> list[str]:

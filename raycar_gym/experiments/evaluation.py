@@ -32,29 +32,50 @@ _RULES = {
 
 @dataclass(frozen=True)
 class Score:
-    """How one driver did on one track. Lap times are of the completed episodes, or None."""
+    """How one driver did on one track. Lap times are of the completed episodes, or None.
+
+    Attributes:
+        driver: Its name.
+        track: Its name or path.
+        episodes: How many were driven.
+        completed: How many of them finished their laps without a crash.
+        crashed: How many ended in a crash. The rest ran out of time.
+        mean_lap_time: Seconds.
+        lap_time_std: Their standard deviation, in seconds.
+        best_lap_time: Seconds.
+        steering_rate: The mean speed at which the steering command moves, in rad/s.
+        progress: Laps driven, as the mean over all episodes.
+        backend: What cast the scans.
+        physics: "bullet" or "numba".
+        wins: Races won. This and the next three are None without opponents.
+        overtakes: The sum over the races.
+        contacts: With other cars, as the sum over the races.
+        races_with_contact: How many races had any.
+        details: (episodes,) records in the order of their seeds, as in `Rollout.episodes`.
+        tracks: The tracks that the records' `track` is an index into.
+        lines: Each episode's poses and speeds, if `keep_lines` was given.
+    """
 
     driver: str
     track: str
     episodes: int
     completed: int
-    crashed: int  # the rest ran out of time
-    mean_lap_time: float | None  # s
-    lap_time_std: float | None  # s
-    best_lap_time: float | None  # s
-    steering_rate: float  # rad/s: the mean speed at which the steering command moves
-    progress: float  # laps, the mean over all episodes
+    crashed: int
+    mean_lap_time: float | None
+    lap_time_std: float | None
+    best_lap_time: float | None
+    steering_rate: float
+    progress: float
     backend: str
     physics: str
-    # In races only. Overtakes and contacts are summed over the episodes.
     wins: int | None
     overtakes: int | None
     contacts: int | None
     races_with_contact: int | None
 
-    details: np.recarray = field(repr=False, compare=False)  # (episodes,) EPISODE, by seed
+    details: np.recarray = field(repr=False, compare=False)
     tracks: list[Track] = field(repr=False, compare=False)
-    lines: list[Arrays] = field(repr=False, compare=False)  # by seed, if they were kept
+    lines: list[Arrays] = field(repr=False, compare=False)
     job: Job = field(repr=False, compare=False)
 
     def __repr__(self) -> str:
@@ -91,12 +112,13 @@ def evaluate(
         tracks: One or a list of values of the env's `track` option.
         episodes: For each pair. Episode i has the seed `seed + i`, for every driver alike.
         env_id: The id whose preset to start from: its sensors, physics, opponents and laps.
+        seed: That of the first episode.
         workers: Processes to spread the episodes over.
         ray: The address of a Ray cluster to spread them over instead.
         keep_lines: Keep each episode's poses and speeds, in `Score.lines`.
         on_progress: Called with the number of episodes that have just ended.
         allow_pickle: Let drivers and opponents be Stable-Baselines3 zips.
-        env_options: Override the rules above, and the sensor that each driver asks for.
+        **env_options: Override the rules above, and the sensor that each driver asks for.
     """
     work = Work(episodes=episodes, seed=seed, workers=workers, ray=ray)
     if "track" in env_options:

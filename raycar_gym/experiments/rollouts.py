@@ -28,12 +28,23 @@ _RECORDED_PER_STEP = 2**15  # numbers: a batch of large observations is kept sma
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
-    """What `rollout` drove."""
+    """What `rollout` drove.
+
+    Attributes:
+        driver: Its name.
+        options: Those of the env.
+        episodes: Records in the order of their seeds. The fields are `seed`, `track` (an index),
+            `steps`, `reward` (the sum), `time` (s), `progress` (laps), `laps`, `lap_time` (s, of
+            the last whole lap, or 0), `finished`, `crashed`, `steering_rate` (rad/s), `place`,
+            `overtakes` and `contacts`.
+        seconds: By the clock, from making the env to the last episode.
+        dataset: The folder of the Minari dataset, if one was recorded.
+    """
 
     driver: str
-    options: Mapping[str, Any]  # of the env
-    episodes: np.recarray  # records in the order of their seeds; see `episodes.EPISODE`
-    seconds: float  # by the clock, from making the env to the last episode
+    options: Mapping[str, Any]
+    episodes: np.recarray
+    seconds: float
     dataset: Path | None
 
     def __repr__(self) -> str:
@@ -86,6 +97,7 @@ def rollout(
 
     Args:
         driver: Whatever `load_driver` takes.
+        episodes: How many to drive.
         env_id: The id whose preset to start from.
         seed: Episode i is the one that begins with `env.reset(seed=seed + i)`.
         num_envs: Cars that each process steps at once. By default it suits `episodes`.
@@ -95,7 +107,7 @@ def rollout(
         overwrite: Replace a dataset that is already in that folder.
         on_progress: Called with the number of episodes that have just ended.
         allow_pickle: Let the driver and the opponents be Stable-Baselines3 zips.
-        env_options: Override the id's preset, and the sensor that the driver asks for.
+        **env_options: Override the id's preset, and the sensor that the driver asks for.
     """
     work = Work(episodes=episodes, seed=seed, num_envs=num_envs, workers=workers, ray=ray)
     if overwrite and record is None:

@@ -29,6 +29,7 @@ class F110Env(F110Adapter, gym.Env[Observation, np.ndarray]):
             With "rgb_array", `render` returns the picture.
         grip_limit: False gives tyres that never saturate, as f1tenth_gym's are. It is also a key
             of `config`.
+        **others: Refused, with the nearest valid name.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 100}  # noqa: RUF012

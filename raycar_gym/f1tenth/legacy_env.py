@@ -40,6 +40,7 @@ class LegacyF110Env(F110Adapter):
         integrator: `Integrator.RK4` or `Integrator.Euler`. It changes nothing.
         lidar_dist: Metres from the centre of mass forward to the scanner.
         grip_limit: False gives tyres that never saturate, as f1tenth_gym's are.
+        **others: Refused, with the nearest valid name.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render.modes": RENDER_MODES}
@@ -88,6 +89,7 @@ class LegacyF110Env(F110Adapter):
 
     @property
     def unwrapped(self) -> Self:
+        """The env itself, as the old Gym's wrappers expect."""
         return self
 
     def reset(self, poses: ArrayLike) -> Step:

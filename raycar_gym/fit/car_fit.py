@@ -23,7 +23,8 @@ class CarFit:
         error: The root mean square error of the yaw rate on the held-out stretches, in rad/s.
         error_before: The same for the known car, before the fit.
         fitted_error: The same as `error`, on the stretches that were fitted.
-        held_out_seconds, fitted_seconds: How much driving those errors are over.
+        held_out_seconds: How much driving `error` is over.
+        fitted_seconds: How much driving `fitted_error` is over.
         sources: For each log, the column or topic of each signal.
     """
 
@@ -50,7 +51,11 @@ class CarFit:
         return f"<CarFit off by {self.error:.3f} rad/s: {self.car}>"
 
     def save(self, path: PathLike) -> None:
-        """Write a car file, whose comments give each value's standard error."""
+        """Write a car file, whose comments give each value's standard error.
+
+        Args:
+            path: The TOML file to write.
+        """
         summary = (
             f"Fitted to {self.fitted_seconds:.0f} s of driving. On {self.held_out_seconds:.0f} s "
             f"more, its yaw rate is off by {self.error:.3f} rad/s."
@@ -73,5 +78,9 @@ class CarFit:
             scratch.write_text("\n".join([*lines, tomli_w.dumps(tables)]), encoding="utf-8")
 
     def plot(self, path: PathLike) -> None:
-        """Draw the log against the simulated car, on the held-out stretches."""
+        """Draw the log against the simulated car, on the held-out stretches.
+
+        Args:
+            path: The picture to write. Its ending, such as .png, gives the format.
+        """
         plot_comparison(self._held_out, self._before, Path(path).expanduser())

@@ -28,12 +28,20 @@ class State:
 
     It fits any env with the same tracks, cars and obstacles, on either physics. The state of one
     world may be given to a whole batch, which then explores from that one place.
+
+    Get one from an env's `get_state`, or from `State.load`.
+
+    Args:
+        arrays: The simulation's records by name, each with a row per world.
+        track_lengths: (tracks,) metres.
+        track_signatures: (tracks, 6), which tell the tracks apart. Format 1 has none.
+        configurations: What `configure` changed.
     """
 
-    arrays: Mapping[str, np.ndarray]  # each with a row per world
-    track_lengths: np.ndarray  # m
-    track_signatures: np.ndarray | None = None  # (tracks, 6); format 1 has none
-    configurations: Mapping[int, str] = field(default_factory=dict)  # what `configure` changed
+    arrays: Mapping[str, np.ndarray]
+    track_lengths: np.ndarray
+    track_signatures: np.ndarray | None = None
+    configurations: Mapping[int, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         worlds, cars = self.arrays["reports"].shape
@@ -49,7 +57,11 @@ class State:
         vars(self).update(fields)
 
     def save(self, path: PathLike) -> None:
-        """Write an .npz file, with no pickle in it."""
+        """Write an .npz file, with no pickle in it.
+
+        Args:
+            path: The file to write.
+        """
         content = {"format": np.array(FORMAT), "track_lengths": self.track_lengths, **self.arrays}
         if self.track_signatures is not None:
             content["track_signatures"] = self.track_signatures
@@ -58,6 +70,11 @@ class State:
 
     @classmethod
     def load(cls, path: PathLike) -> "State":
+        """Read a state of this release or an earlier one.
+
+        Args:
+            path: A file that `save` wrote.
+        """
         path = Path(path).expanduser()
         arrays = read_arrays(path, "saved state", MAX_BYTES)
         try:

@@ -31,6 +31,10 @@ class Caster(ABC):
     A ray that starts in a wall reads 0, and one that meets no wall reads `max_range`, as does a
     pose that is not finite. Beyond the map is empty space, from which a ray may enter it.
     Several threads may call one caster at once.
+
+    Args:
+        grid: The map.
+        **options: `max_range` in metres, and the options of `make_caster`, which makes a caster.
     """
 
     _Settings: ClassVar[type[CasterSettings]] = CasterSettings
@@ -56,14 +60,25 @@ class Caster(ABC):
         return f"{type(self).__name__}({self.grid}, {', '.join(options)})"
 
     def cast(self, rays: ArrayLike, out: np.ndarray | None = None) -> np.ndarray:
-        """(N, 3) x, y, angle -> (N,) float32 metres, in `out` if it is given."""
+        """Cast separate rays, and return their (N,) float32 ranges in metres.
+
+        Args:
+            rays: (N, 3) x, y and angle, in metres and radians.
+            out: (N,) float32, to hold the result.
+        """
         rays = pose_array("rays", rays)
         return self._fill(rays, _AHEAD, _output(out, (len(rays),)))
 
     def scan(
         self, poses: ArrayLike, angles: ArrayLike, out: np.ndarray | None = None
     ) -> np.ndarray:
-        """(N, 3) x, y, yaw and (B,) angles from the yaw -> (N, B) float32 metres."""
+        """Cast the same beams from each pose, and return their (N, B) float32 ranges in metres.
+
+        Args:
+            poses: (N, 3) x, y and yaw of the lidar, in metres and radians.
+            angles: (B,) radians from the yaw.
+            out: (N, B) float32, to hold the result.
+        """
         poses, angles = pose_array("poses", poses), beam_array("angles", angles)
         return self._fill(poses, angles, _output(out, (len(poses), len(angles))))
 
@@ -79,7 +94,7 @@ class Caster(ABC):
             model: From `SensorModel.beam(max_range)`, or `SensorModel(table, resolution)`.
 
         Returns:
-            (N,) float64, always finite: the sum over the beams of the natural log of each one's
+            (N,) float64, always finite. The sum over the beams of the natural log of each one's
             probability.
         """
         poses, angles = pose_array("poses", poses), beam_array("angles", angles)

@@ -20,17 +20,19 @@ _CLASSES = {
     "bullet": "bullet.BulletCaster",
 }
 METHODS = tuple(_CLASSES)
+"""The names that `make_caster` takes."""
 
 
 def make_caster(name: str, grid: "Grid", max_range: float = 30.0, **options: Any) -> "Caster":
-    """Prepare to cast rays on a grid.
+    """Prepare to cast rays on a grid. See docs/rays.md for how the methods differ.
 
     Args:
-        name: One of `METHODS`.
+        name: "sweep", "bresenham", "march", "cddt", "pcddt", "lut", "gpu" or "bullet".
         grid: From `load_map`, or `Grid(occupied, resolution)` for an array.
         max_range: Metres, which a ray reads if it meets nothing sooner.
-        **options: `threads`, and for cddt, pcddt and lut also `directions`, `memory_limit`
-            and `snap_to_cells`.
+        **options: `threads` (1). "cddt", "pcddt" and "lut" also take `directions` (108 in a full
+            turn), `memory_limit` (2,000,000,000 bytes) and `snap_to_cells` (False), which starts
+            each ray from the centre of its cell.
     """
     module, title = _CLASSES[choose("ray-casting method", name, METHODS)].split(".")
     kind = getattr(importlib.import_module(f"raycar_gym.rays.{module}"), title)

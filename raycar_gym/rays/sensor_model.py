@@ -122,7 +122,7 @@ class SensorModel:
             ranges: (B,) metres that the lidar read.
 
         Returns:
-            (N,) float64: the sum over the beams of the natural log of each one's probability.
+            (N,) float64, the sum over the beams of the natural log of each one's probability.
         """
         with np.errstate(over="ignore"):
             expected = real_array("expected", expected, np.float32)

@@ -62,7 +62,11 @@ class Settings(pydantic.BaseModel):
             raise _explain(error.errors()[0]) from None
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
+        """A copy with some values changed, which is checked as a new one is.
+
+        Args:
+            **changes: The new values, by name.
+        """
         given = {name: getattr(self, name) for name in self.model_fields_set}
         return type(self)(**given | changes)
 

@@ -21,14 +21,14 @@ def check_size(rows: int, columns: int, what: str) -> None:
 
 
 class Grid:
-    """Square cells that are either free or blocked.
+    """Square cells that are either free or blocked. Each argument is also an attribute.
 
-    Attributes:
+    Args:
         occupied: (rows, columns) bool, true where a car or a ray is stopped: walls and
             unknown space alike. Row 0 is at the origin, and rows run along the grid's y axis.
-        unknown: (rows, columns) bool, those occupied cells that the map left undecided.
         resolution: The side of a cell, in metres.
-        origin: World x, y and yaw of the outer corner of cell (0, 0).
+        origin: World x, y and yaw of the outer corner of cell (0, 0), in metres and radians.
+        unknown: (rows, columns) bool, those occupied cells that the map left undecided.
     """
 
     def __init__(
@@ -66,22 +66,40 @@ class Grid:
         return (*corners.min(axis=0).tolist(), *corners.max(axis=0).tolist())
 
     def to_world(self, cells: ArrayLike) -> np.ndarray:
-        """(..., 2) column, row coordinates -> world metres. Cell centres are at halves."""
+        """The world x and y of places on the grid, as (..., 2) metres.
+
+        Args:
+            cells: (..., 2) column and row coordinates. Cell centres are at halves.
+        """
         return np.asarray(cells) * self.resolution @ self._axes() + self.origin[:2]
 
     def to_cells(self, points: ArrayLike) -> np.ndarray:
-        """(..., 2) world metres -> column, row coordinates, whose floor is the cell."""
+        """The (..., 2) column and row coordinates of points. Their floor is the cell.
+
+        Args:
+            points: (..., 2) world x and y, in metres.
+        """
         return (np.asarray(points, float) - self.origin[:2]) @ self._axes().T / self.resolution
 
     def sample(self, layer: np.ndarray, points: ArrayLike, outside: float) -> np.ndarray:
-        """The values of a (rows, columns) `layer` at (..., 2) world points."""
+        """The (...) values of a layer in the cells where points lie.
+
+        Args:
+            layer: (rows, columns), a value for each cell.
+            points: (..., 2) world x and y, in metres.
+            outside: The value for a point beyond the grid.
+        """
         cells = np.floor(self.to_cells(points))
         inside = ((cells >= 0) & (cells < layer.shape[::-1])).all(axis=-1)
         column, row = np.moveaxis(np.where(inside[..., None], cells, 0).astype(int), -1, 0)
         return np.where(inside, layer[row, column], outside)
 
     def is_free(self, points: ArrayLike) -> np.ndarray:
-        """Whether each of (..., 2) world points lies in a free cell of the map."""
+        """(...) bool, whether each point lies in a free cell of the map.
+
+        Args:
+            points: (..., 2) world x and y, in metres.
+        """
         return ~self.sample(self.occupied, points, outside=True)
 
     def _axes(self) -> np.ndarray:

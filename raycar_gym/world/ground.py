@@ -17,12 +17,18 @@ class Ground:
 
     Node [row, col] is at `origin + spacing * (col, row)`. Each cell is two flat triangles that
     meet on the diagonal from [row, col] to [row + 1, col + 1]. Past the lattice, its edge goes on.
+
+    Args:
+        height: (rows, cols) metres.
+        friction: (rows, cols) factor on the tyres' friction. The nearest node counts.
+        origin: World x and y of node [0, 0], in metres.
+        spacing: Metres from one node to the next.
     """
 
-    height: np.ndarray  # (rows, cols) m
-    friction: np.ndarray  # (rows, cols) factor on the tyres' friction; the nearest node counts
-    origin: tuple[float, float]  # m
-    spacing: float  # m
+    height: np.ndarray
+    friction: np.ndarray
+    origin: tuple[float, float]
+    spacing: float
 
     def __repr__(self) -> str:
         rows, columns = self.height.shape
@@ -46,7 +52,11 @@ class Ground:
             )
 
     def height_at(self, points: np.ndarray) -> np.ndarray:
-        """(..., 2) x, y -> (...) metres."""
+        """The (...) heights of the ground, in metres.
+
+        Args:
+            points: (..., 2) world x and y, in metres.
+        """
         flat = np.array(points, np.float64).reshape(-1, 2)
         heights = np.empty(len(flat))
         _heights(pack_grounds([self]), flat, heights)

@@ -40,7 +40,7 @@ def load_map(path: PathLike, *, resolution: float | None = None, strict: bool = 
 
 
 def load_track(spec: TrackSpec, centerline: PathLike | None = None, **options: Any) -> Track:
-    """Read, generate or look up a track.
+    """Read, generate or look up a track. See docs/maps.md.
 
     Args:
         spec: A bundled name, "KIND:SEED" for the kinds random, hilly, rough-hall, building and
@@ -48,7 +48,17 @@ def load_track(spec: TrackSpec, centerline: PathLike | None = None, **options: A
             widths.
         centerline: The CSV of a map's lap, or "find". By default one is looked for beside the
             map, and failing that the lap is found on the map itself.
-        options: The other fields of `TrackOptions`, such as `start` and `direction`.
+        **options: Any of the following. All but the first two are for a map's image.
+
+            - `start`: x and y of the start line in metres, and perhaps a yaw in radians.
+            - `direction`: "clockwise", "counter-clockwise" or "reverse".
+            - `lap`: which of the laps found on the map to drive, from 1.
+            - `free_roam`: drive without laps, even if there is a loop.
+            - `resolution`: metres per pixel of a bare image.
+            - `strict`: follow the YAML's thresholds even where they make unexplored space free.
+            - `as_mapped`: keep specks on a found lap's road, and the image's edge open.
+            - `height_image`: the path of a picture of the ground's height.
+            - `height_range`: the metres of height at its black and at its white.
     """
     settings = TrackOptions(**options | {"centerline": centerline})
     if settings.start is not None and len(settings.start) not in (2, 3):

@@ -28,14 +28,17 @@ class Track:
     """A circuit, or a map to roam. Make one with `load_track` or `generate_track`.
 
     Walls come from `grid` if there is one, and otherwise from the centreline and widths.
-    What is costly is derived on first use and cached on disk.
+    What is costly is derived on first use and cached on disk. Each argument is also an attribute.
 
-    Attributes:
+    Args:
         name: What tables and pictures call it.
         centerline: (N, 2) world metres, evenly spaced in driving order from the start line.
             The first point is not repeated. Empty in free roam.
         widths: (N, 2) metres from the centreline to the right and to the left edge.
-        start_poses: (M, 3) x, y, yaw of clear places to start in free roam.
+        grid: The map of its walls.
+        start_poses: (M, 3) x, y, yaw of clear places to start in free roam, in metres and radians.
+        ground: Its height and friction, or a function that makes them when first needed.
+            None is flat ground that grips evenly.
     """
 
     def __init__(
@@ -134,16 +137,26 @@ class Track:
         return (*(ends.min(axis=0) - 0.5).tolist(), *(ends.max(axis=0) + 0.5).tolist())
 
     def to_frenet(self, points: ArrayLike, yaw: ArrayLike | None = None) -> np.ndarray:
-        """(N, 2) x, y -> (N, 2) metres along the centreline, and metres to its left.
+        """Where points lie along the lap and across it.
 
-        The first is at least 0 and less than `length`. A point belongs to the nearest stretch of
-        road that no wall parts it from. Where roads cross, `yaw` (N,) picks the one that it faces
-        along.
+        A point belongs to the nearest stretch of road that no wall parts it from.
+
+        Args:
+            points: (N, 2) world x and y, in metres.
+            yaw: (N,) radians. Where roads cross, it picks the one that the point faces along.
+
+        Returns:
+            (N, 2) metres along the centreline, at least 0 and less than `length`, and metres to
+            its left.
         """
         return self._frenet.from_world(points, yaw, self.outline)
 
     def from_frenet(self, places: ArrayLike) -> np.ndarray:
-        """(N, 2) metres along the centreline, on any lap, and metres to its left -> (N, 2) x, y."""
+        """The world x and y of places on the lap, as (N, 2) metres.
+
+        Args:
+            places: (N, 2) metres along the centreline, on any lap, and metres to its left.
+        """
         return self._frenet.to_world(places)
 
     @cached_property

@@ -33,7 +33,9 @@ def evaluate(
         ),
     ] = None,
     opponents: options.Opponents = None,
-    laps: Annotated[int | None, typer.Option(show_default="1, or 3 in a race")] = None,
+    laps: Annotated[
+        int | None, typer.Option(help="In each episode.", show_default="1, or 3 in a race")
+    ] = None,
     assignments: options.Assignments = None,
     as_json: options.Json = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")] = False,

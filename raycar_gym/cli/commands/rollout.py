@@ -16,7 +16,7 @@ def rollout(
         list[str] | None,
         typer.Option(help=f"{options.TRACK_HELP} Repeat it for a pool.", show_default="meadow"),
     ] = None,
-    episodes: int = 100,
+    episodes: Annotated[int, typer.Option(help="How many to drive.")] = 100,
     seed: options.Seed = 0,
     env: options.Env = "RayCarFast-v0",
     backend: options.Backend = None,

@@ -24,15 +24,25 @@ _COLUMNS = "s_m; x_m; y_m; psi_rad; kappa_radpm; vx_mps; ax_mps2"
 
 @dataclass(frozen=True, eq=False)
 class RacingLine:
-    """A closed line and the speeds of a flying lap on it. The first point is not repeated."""
+    """A closed line and the speeds of a flying lap on it. The first point is not repeated.
 
-    distance: np.ndarray  # (N,) m along this line
-    points: np.ndarray  # (N, 2) world metres
-    heading: np.ndarray  # (N,) rad counter-clockwise from the x axis, from 0 to 2 pi
-    curvature: np.ndarray  # (N,) 1/m, positive to the left
-    speed: np.ndarray  # (N,) m/s
-    acceleration: np.ndarray  # (N,) m/s^2, held from each point to the next
-    length: float  # m
+    Attributes:
+        distance: (N,) metres along this line.
+        points: (N, 2) world metres.
+        heading: (N,) radians counter-clockwise from the x axis, from 0 to 2 pi.
+        curvature: (N,) 1/m, positive to the left.
+        speed: (N,) m/s.
+        acceleration: (N,) m/s^2, held from each point to the next.
+        length: Metres in a lap.
+    """
+
+    distance: np.ndarray
+    points: np.ndarray
+    heading: np.ndarray
+    curvature: np.ndarray
+    speed: np.ndarray
+    acceleration: np.ndarray
+    length: float
 
     def __repr__(self) -> str:
         return (
@@ -47,7 +57,12 @@ class RacingLine:
         return float((2 * steps / (self.speed + np.roll(self.speed, -1))).sum())
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
-        """Write a CSV laid out as those of f1tenth_racetracks. Its last row closes the lap."""
+        """Write a CSV laid out as those of f1tenth_racetracks. Its last row closes the lap.
+
+        Args:
+            path: The file to write.
+            overwrite: Replace a file that is there already.
+        """
         path = Path(path).expanduser()
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the name of a file.")

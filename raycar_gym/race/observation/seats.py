@@ -16,7 +16,14 @@ from raycar_gym.world.track import Track
 
 @dataclass(frozen=True, eq=False)
 class Seats:
-    """The same seats in every world of a batch, world by world."""
+    """What a driver is told about the cars that it drives, which have a row each in its batch.
+
+    Each env of a batch has the same seats, and the rows run env by env.
+
+    Attributes:
+        layout: Where each part lies in a flat observation.
+        all_tracks: Every track that the env draws from.
+    """
 
     settings: RaceSettings
     layout: Layout
@@ -28,10 +35,12 @@ class Seats:
 
     @property
     def count(self) -> int:
+        """How many cars are driven."""
         return self._reports.size
 
     @property
     def car(self) -> CarSettings:
+        """The car's parameters, in SI units, before any randomisation."""
         return self.settings.car
 
     @property
@@ -41,10 +50,15 @@ class Seats:
 
     @cached_property
     def si_parts(self) -> SiParts:
+        """Converts between flat observations and those of `observation="dict"`."""
         return SiParts(self.settings, self.layout)
 
     def flatten(self, observations: Any) -> np.ndarray:
-        """(N, D) the numbers that `layout` describes, from observations in any of their forms."""
+        """(N, D) the numbers that `layout` describes.
+
+        Args:
+            observations: A batch of N observations, either flat or as a dict.
+        """
         if not isinstance(observations, Mapping):
             return observations
         if "vector" in observations:

@@ -65,7 +65,12 @@ class Lens:
 
     @classmethod
     def pinhole(cls, size: Sequence[int], fov: float) -> Lens:
-        """An ideal, centred lens that takes in `fov` radians from side to side."""
+        """An ideal, centred lens.
+
+        Args:
+            size: Width and height in pixels.
+            fov: The radians that it takes in from side to side, less than pi.
+        """
         if not 0 < fov < np.pi:
             raise InputError(f"A pinhole's fov must lie between 0 and pi radians, not {fov}.")
         width, height = _picture_size(size)
@@ -85,16 +90,23 @@ class Lens:
         return hash(repr(self))
 
     def resized(self, size: Sequence[int]) -> Lens:
-        """The same lens, with its whole picture resampled to `size`."""
+        """The same lens, with its whole picture resampled.
+
+        Args:
+            size: The new width and height in pixels.
+        """
         x, y = np.divide(_picture_size(size), self.size)
         resample = np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]])
         return Lens(resample @ self.K, self.distortion, size, self.model, self.field)
 
     def project(self, points: ArrayLike) -> np.ndarray:
-        """(..., 3) points in the optical frame -> (..., 2) pixels.
+        """The (..., 2) pixels at which points appear.
 
         Only a fisheye projects what is not in front of it: otherwise that gives NaN. So does a
         point past the fold of a lens that has a `field`.
+
+        Args:
+            points: (..., 3) in the optical frame, in any unit.
         """
         points = _rows("points", points, 3)
         with np.errstate(all="ignore"):
@@ -106,7 +118,11 @@ class Lens:
             return np.stack([spots.real, spots.imag], axis=-1) @ self.K[:2, :2].T + self.K[:2, 2]
 
     def unproject(self, pixels: ArrayLike) -> np.ndarray:
-        """(..., 2) pixels -> (..., 3) unit rays in the optical frame; NaN outside the field."""
+        """The (..., 3) unit rays of pixels, in the optical frame. They are NaN outside the field.
+
+        Args:
+            pixels: (..., 2) column and row coordinates.
+        """
         pixels = _rows("pixels", pixels, 2)
         spots = (pixels.reshape(-1, 2) - self.K[:2, 2]) @ np.linalg.inv(self.K[:2, :2]).T
         with np.errstate(all="ignore"):
@@ -116,9 +132,12 @@ class Lens:
         return rays.reshape(*pixels.shape[:-1], 3)
 
     def sees(self, points: ArrayLike) -> np.ndarray:
-        """(..., 3) -> (...) whether each point is in the picture.
+        """(...) bool, whether each point is in the picture.
 
         Far outside the view, the polynomials can send a point back into it. That does not count.
+
+        Args:
+            points: (..., 3) in the optical frame, in any unit.
         """
         points = _rows("points", points, 3)
         pixels = self.project(points)

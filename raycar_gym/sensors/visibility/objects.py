@@ -40,9 +40,14 @@ _terrains: WeakKeyDictionary[Track, Terrain] = WeakKeyDictionary()
 
 
 class Point(Settings):
-    """A place with no orientation. It sees all round, so its visible region is a ball."""
+    """A place with no orientation. It sees all round, so its visible region is a ball.
 
-    position: tuple[_Metres, _Metres, _Metres]  # world frame
+    Args:
+        position: World x, y and z, in metres.
+        sight: How far and how finely it sees: a `Sight`, or a dict of its arguments.
+    """
+
+    position: tuple[_Metres, _Metres, _Metres]
     sight: Sight = Sight()
 
     def __init__(self, position: ArrayLike, **options: Any) -> None:
@@ -109,28 +114,54 @@ class Point(Settings):
 
 
 class OrientedPoint(Point):
-    """A place and a way of facing: turned by the yaw, then the pitch, then the roll."""
+    """A place and a way of facing: turned by the yaw, then the pitch, then the roll.
 
-    yaw: float = 0.0  # rad, counter-clockwise from the x axis
-    pitch: float = 0.0  # rad; positive looks down
-    roll: float = 0.0  # rad
+    Args:
+        position: World x, y and z, in metres.
+        sight: How far, how wide and how finely it sees: a `Sight`, or a dict of its arguments.
+        yaw: Radians counter-clockwise from the x axis.
+        pitch: Radians. Positive looks down.
+        roll: Radians about its forward axis.
+    """
+
+    yaw: float = 0.0
+    pitch: float = 0.0
+    roll: float = 0.0
 
     @property
     def rotation(self) -> np.ndarray:
+        """(3, 3): the columns are forward, left and up."""
         return Rotation.from_euler("ZYX", (self.yaw, self.pitch, self.roll)).as_matrix()
 
 
 class Object(OrientedPoint):
-    """A solid whose box is centred on `position`. A cone stands on the bottom of its box."""
+    """A solid whose box is centred on `position`. A cone stands on the bottom of its box.
+
+    Args:
+        position: World x, y and z, in metres.
+        sight: How far, how wide and how finely it sees: a `Sight`, or a dict of its arguments.
+        yaw: Radians counter-clockwise from the x axis.
+        pitch: Radians. Positive looks down.
+        roll: Radians about its forward axis.
+        shape: "box" or "cone".
+        size: Its length, width and height, in metres.
+        occluding: Whether it blocks sight.
+        eye: Where it looks from: metres forward, left and up from `position`.
+    """
 
     shape: Literal["box", "cone"] = "box"
-    size: tuple[_Side, _Side, _Side] = (1.0, 1.0, 1.0)  # m long, wide and high
-    occluding: bool = True  # whether it blocks sight
-    eye: tuple[_Metres, _Metres, _Metres] = (0.0, 0.0, 0.0)  # where it looks from, in its own frame
+    size: tuple[_Side, _Side, _Side] = (1.0, 1.0, 1.0)
+    occluding: bool = True
+    eye: tuple[_Metres, _Metres, _Metres] = (0.0, 0.0, 0.0)
 
     @classmethod
     def of_body(cls, body: np.void, **options: Any) -> Self:
-        """The object that a BODY record of a simulation stands for."""
+        """The object that a car or an obstacle of a simulation stands for.
+
+        Args:
+            body: Its record. An env's `objects()` converts them all.
+            **options: Any arguments of `Object`, in place of the record's.
+        """
         yaw, pitch, roll = Rotation.from_matrix(body["rotation"]).as_euler("ZYX")
         shape, size = "cone" if body["shape"] == CONE else "box", 2 * body["half_size"]
         pose = {"position": body["position"], "yaw": yaw, "pitch": pitch, "roll": roll}

@@ -15,12 +15,19 @@ _ARC_POINTS = 73
 
 @dataclass(frozen=True, eq=False)
 class VisibleRegion:
-    """The part of a ball that lies within a span of azimuth and a span of elevation."""
+    """The part of a ball that lies within a span of azimuth and a span of elevation.
 
-    position: np.ndarray  # (3,) m, the ball's centre
-    rotation: np.ndarray  # (3, 3): the columns are forward, left and up
-    angles: tuple[float, float]  # rad, the whole width and the whole height
-    distance: float  # m
+    Args:
+        position: (3,) the ball's centre, in world metres.
+        rotation: (3, 3): the columns are forward, left and up.
+        angles: The whole width and the whole height, in radians.
+        distance: The ball's radius, in metres.
+    """
+
+    position: np.ndarray
+    rotation: np.ndarray
+    angles: tuple[float, float]
+    distance: float
 
     @property
     def volume(self) -> float:
@@ -28,7 +35,11 @@ class VisibleRegion:
         return float(2 / 3 * self.distance**3 * self.angles[0] * np.sin(self.angles[1] / 2))
 
     def contains(self, points: ArrayLike) -> Any:
-        """(..., 3) world metres -> (...) bools; a plain bool for one point."""
+        """(...) bool, whether each point lies inside. One point gives a plain bool.
+
+        Args:
+            points: (..., 3) world x, y and z, in metres.
+        """
         x, y, z = np.moveaxis((checked_points(points) - self.position) @ self.rotation, -1, 0)
         level = np.hypot(x, y)
         # Straight up and straight down have every azimuth.
@@ -38,7 +49,12 @@ class VisibleRegion:
         return inside if inside.ndim else bool(inside)
 
     def sample(self, count: int, seed: int | np.random.Generator | None = None) -> np.ndarray:
-        """(count, 3) points spread evenly through the volume."""
+        """(count, 3) world points spread evenly through the volume, in metres.
+
+        Args:
+            count: How many.
+            seed: A whole number or a NumPy generator, to draw the same points again.
+        """
         if not (isinstance(count, int | np.integer) and 0 <= count <= MAX_SAMPLES):
             raise InputError(f"count must be a whole number up to {MAX_SAMPLES:,}, not {count!r}.")
         across, up, out = np.random.default_rng(seed).uniform(-1, 1, (3, count))
@@ -46,7 +62,12 @@ class VisibleRegion:
         return self._point(across * self.angles[0] / 2, elevation, np.cbrt(np.abs(out)))
 
     def draw(self, axes: Any, color: str = "tab:cyan") -> None:
-        """Draw on Matplotlib axes: a wire frame in 3D, and the plan from above in 2D."""
+        """Draw the region: a wire frame in 3D, and the plan from above in 2D.
+
+        Args:
+            axes: Matplotlib axes, 2D or 3D.
+            color: Any of Matplotlib's colours.
+        """
         if axes.name == "3d":
             for wire in self._wires():
                 axes.plot(*wire.T, color=color, linewidth=0.8)

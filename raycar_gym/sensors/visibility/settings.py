@@ -26,16 +26,24 @@ _Count = Annotated[int, Field(ge=1, le=1_000_000)]
 
 
 class _Rays(Settings):
-    ray_density: float = Field(5.0, gt=0, le=1000)  # per degree, along each axis
-    ray_count: tuple[_Count, _Count] | None = None  # across and up the view; overrides the others
-    distance_scaling: bool = False  # multiply the density by the metres to a target beyond 1 m
+    ray_density: float = Field(5.0, gt=0, le=1000)
+    ray_count: tuple[_Count, _Count] | None = None
+    distance_scaling: bool = False
 
 
 class Sight(_Rays):
-    """The visible region of a viewer, and the rays that it looks along."""
+    """The visible region of a viewer, and the rays that it looks along.
 
-    distance: _Distance = 50.0  # m
-    angles: _Angles = ALL_ROUND  # rad: the whole width and the whole height of the view
+    Args:
+        distance: How far it sees, in metres.
+        angles: The whole width and the whole height of the view, in radians.
+        ray_density: Rays per degree, along each axis.
+        ray_count: Rays across and up the whole view. It overrides the density and its scaling.
+        distance_scaling: Multiply the density by the metres to a target beyond 1 m.
+    """
+
+    distance: _Distance = 50.0
+    angles: _Angles = ALL_ROUND
 
 
 class CarSight(_Rays):

@@ -28,6 +28,12 @@ def save_track(
     """Write NAME_map.yaml, NAME_map.png and NAME_centerline.csv. Returns the YAML's path.
 
     Uneven ground adds NAME_height.png and NAME_friction.png. Free roam has no CSV.
+
+    Args:
+        track: From `load_track` or `generate_track`.
+        folder: Where to write the files.
+        name: The NAME of the files. By default it is the track's.
+        overwrite: Replace files that are there already.
     """
     name = file_name(name or track.name)
     grid = track.grid
