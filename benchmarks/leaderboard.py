@@ -25,7 +25,7 @@ from raycar_gym.drivers.trained.loading import agent_names
 from raycar_gym.experiments.evaluation import Score
 from raycar_gym.support.errors import unknown
 from raycar_gym.support.files import atomic_path, bundled
-from raycar_gym.training.recipe import load_recipe
+from raycar_gym.training.recipes.loading import load_recipe
 
 PAGE = Path(__file__).parents[1] / "docs/leaderboard.md"
 DRIVERS = [*agent_names(), "raceline", "pure-pursuit", "furthest-pixel", "follow-the-gap"]

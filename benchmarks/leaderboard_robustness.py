@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import raycar_gym
-from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
+from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
 from raycar_gym.vehicle.car import load_car
 
 PRESETS = ("f1tenth-gym", "forza", "zurich", "poznan-grippy", "poznan-slippery")

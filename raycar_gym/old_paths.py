@@ -18,7 +18,7 @@ MOVED = {
     "cli.rollout": "cli.commands.rollout",
     "cli.track": "cli.commands.track",
     "cli.train": "cli.commands.train",
-    "drivers.agent": "drivers.trained.loading",
+    "drivers.agent": "drivers.trained.agent",
     "drivers.agent_file": "drivers.trained.agent_file",
     "drivers.agent_needs": "drivers.trained.agent_needs",
     "drivers.agent_network": "drivers.trained.agent_network",
@@ -34,7 +34,7 @@ MOVED = {
     "drivers.racing_line": "drivers.classical.line_planning",
     "drivers.sb3_zip": "drivers.external.sb3_zip",
     "experiments.episodes": "experiments.execution.episodes",
-    "experiments.export": "drivers.trained.onnx_export",
+    "experiments.export": "drivers.trained.export.onnx_export",
     "experiments.filming": "experiments.episode_video",
     "experiments.jobs": "experiments.execution.jobs",
     "experiments.process_pool": "experiments.execution.process_pool",
@@ -47,14 +47,14 @@ MOVED = {
     "experiments.training.folder": "training.run_folder",
     "experiments.training.imitation": "training.imitation",
     "experiments.training.learners": "training.learners",
-    "experiments.training.mirror": "training.mirror",
-    "experiments.training.muon": "training.muon",
+    "experiments.training.mirror": "training.algorithms.mirror",
+    "experiments.training.muon": "training.algorithms.muon",
     "experiments.training.practice": "training.training_env",
-    "experiments.training.recipe": "training.recipe",
+    "experiments.training.recipe": "training.recipes.recipe",
     "experiments.training.run": "training.run",
     "experiments.training.tracks": "training.track_sets",
     "experiments.training.trial": "training.evaluator",
-    "experiments.training.variety": "training.variety",
+    "experiments.training.variety": "training.recipes.variety",
     "experiments.workers": "experiments.execution.workers",
     "gl.faces": "gl.pictures.cube_map",
     "gl.film": "gl.pictures.camera_target",
@@ -147,6 +147,10 @@ MOVED = {
     "world.triangulation": "world.walls.triangulation",
 }
 
+SPLIT = {  # where the rest of a module went
+    "drivers.agent": "drivers.trained.loading",
+    "experiments.training.recipe": "training.recipes.loading",
+}
 RENAMED = {  # the classes of those modules, since a pickle holds their names
     "drivers.cockpit": {"Cockpit": "CarSpec"},
     "drivers.line_following": {"Plan": "PlannedLines"},
@@ -183,7 +187,9 @@ class _OldPaths(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         old = module.__name__.removeprefix(_PREFIX)
-        names = vars(importlib.import_module(_PREFIX + MOVED[old]))
+        names = dict(vars(importlib.import_module(_PREFIX + MOVED[old])))
+        if old in SPLIT:
+            names |= vars(importlib.import_module(_PREFIX + SPLIT[old]))
         vars(module).update({name: value for name, value in names.items() if name[:2] != "__"})
         vars(module).update({was: names[now] for was, now in RENAMED.get(old, {}).items()})
 

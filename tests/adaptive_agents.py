@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
-from raycar_gym.drivers.trained.adaptive_memory import FEATURE_COUNT
+from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
+from raycar_gym.drivers.trained.adaptive.memory import FEATURE_COUNT
 from raycar_gym.drivers.trained.agent_network import Layer, Network, Normalisation
 from raycar_gym.drivers.trained.loading import load_agent
 

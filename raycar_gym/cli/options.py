@@ -100,7 +100,7 @@ def lineup(specs: list[str] | None, allow_pickle: bool) -> list[Any] | None:
 
 def set_grip(drivers: Iterable[Any], grip: float) -> None:
     """Turn the dial of each driver that has one."""
-    from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent, checked_grip
+    from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent, checked_grip
 
     if not (agents := [driver for driver in drivers if isinstance(driver, AdaptiveAgent)]):
         raise InputError("--grip is for ppo-robust and its like, and no such driver was given.")

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
+from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.support.threads import usable_cores
-from raycar_gym.training.fleet import deploy
-from raycar_gym.training.recipe import Recipe
+from raycar_gym.training.recipes.fleet import deploy
+from raycar_gym.training.recipes.recipe import Recipe
 from raycar_gym.training.track_sets import evaluation_tracks
 from raycar_gym.training.training_cameras import cameras_of
 

@@ -13,15 +13,15 @@ from scipy.ndimage import minimum_filter1d
 
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_network import Normalisation
+from raycar_gym.drivers.trained.compiled.network import normalise
 from raycar_gym.drivers.trained.loading import load_agent
-from raycar_gym.drivers.trained.network_kernel import normalise
 from raycar_gym.race.observation.observer import Observer
 from raycar_gym.race.race import Race
 from raycar_gym.support.archives import Arrays, under, with_prefix
-from raycar_gym.training.backpropagation import Perceptron
+from raycar_gym.training.algorithms.backpropagation import Perceptron
+from raycar_gym.training.algorithms.ppo import linear_layers
 from raycar_gym.training.learners import PpoLearner
-from raycar_gym.training.ppo import linear_layers
-from raycar_gym.training.recipe import Recipe
+from raycar_gym.training.recipes.recipe import Recipe
 from raycar_gym.training.training_env import TrainingEnv
 from raycar_gym.world import loop
 from raycar_gym.world.track import Track

@@ -12,10 +12,10 @@ from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_network import Layer, Network, Normalisation
 from raycar_gym.support.archives import Arrays, under, with_prefix
 from raycar_gym.support.errors import InputError
-from raycar_gym.training import mirror
-from raycar_gym.training.muon import Muon
-from raycar_gym.training.ppo import TwoCorePpo, linear_layers
-from raycar_gym.training.recipe import INHERITED, Recipe
+from raycar_gym.training.algorithms import mirror
+from raycar_gym.training.algorithms.muon import Muon
+from raycar_gym.training.algorithms.ppo import TwoCorePpo, linear_layers
+from raycar_gym.training.recipes.recipe import INHERITED, Recipe
 from raycar_gym.training.training_env import TrainingEnv
 
 OPTIMIZERS = {"muon": Muon, "adam": torch.optim.Adam}

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_needs import Needs
@@ -15,16 +14,13 @@ from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.errors import InputError, require
 from raycar_gym.support.files import PathLike
 from raycar_gym.training.evaluator import Evaluator
-from raycar_gym.training.league_evaluator import LeagueEvaluator
 from raycar_gym.training.learning_curve import plot_curve
-from raycar_gym.training.past_selves import PastSelves
-from raycar_gym.training.recipe import Options, Recipe, load_recipe
-from raycar_gym.training.rival_inputs import with_critic_for
+from raycar_gym.training.racing.league_evaluator import LeagueEvaluator
+from raycar_gym.training.racing.past_selves import PastSelves
+from raycar_gym.training.recipes.loading import load_recipe
+from raycar_gym.training.recipes.recipe import Options, Recipe
 from raycar_gym.training.run_folder import Checkpoint, Round, RunFolder, best_round, stage_of
 from raycar_gym.training.track_sets import require_laps
-
-if TYPE_CHECKING:
-    from raycar_gym.training.learners import Learner
 
 
 def train(recipe: Recipe | PathLike, out: PathLike) -> Agent:
@@ -71,13 +67,16 @@ class Run:
         for stage, recipe in enumerate(self._stages):
             if self.steps < self._first_step(stage) + recipe.steps:
                 require_laps(recipe)
+        _require_libraries()
+        from raycar_gym.training.learner_setup import open_learner
+
         for stage, recipe in enumerate(self._stages):
             first_step = self._first_step(stage)
             last_step = first_step + recipe.steps
             if self.steps >= last_step:
                 continue
             with ExitStack() as stack:
-                learner = self._open_learner(stack, recipe, first_step, selves)
+                learner = open_learner(stack, recipe, first_step, selves, self._state)
                 needs = learner.train_env.needs()
                 evaluator = (LeagueEvaluator if recipe.league else Evaluator)(
                     recipe, needs.env_options
@@ -106,37 +105,6 @@ class Run:
             return 0
         planned = self._first_step(stage - 1) + self._stages[stage - 1].steps
         return max([planned, *(int(row["steps"]) for row in self.history if stage_of(row) < stage)])
-
-    def _open_learner(
-        self, stack: ExitStack, recipe: Recipe, first_step: int, selves: PastSelves
-    ) -> "Learner":
-        _require_libraries()
-        import torch
-
-        from raycar_gym.training.adaptive_env import AdaptiveEnv
-        from raycar_gym.training.camera_env import CameraEnv
-        from raycar_gym.training.camera_learner import CameraLearner
-        from raycar_gym.training.growth import as_adaptive
-        from raycar_gym.training.imitation import Imitator, SelfImitator
-        from raycar_gym.training.league_env import LeagueEnv
-        from raycar_gym.training.learners import LEARNERS
-        from raycar_gym.training.training_env import TrainingEnv
-
-        stack.callback(torch.set_num_threads, torch.get_num_threads())
-        torch.set_num_threads(recipe.threads)
-        env_class = CameraEnv if recipe.cameras else AdaptiveEnv if recipe.adaptive else TrainingEnv
-        train_env: Any = LeagueEnv(recipe, selves) if recipe.league else env_class(recipe)
-        stack.callback(train_env.close)
-        imitator = SelfImitator if recipe.adaptive else Imitator
-        kind = imitator if recipe.imitation else LEARNERS[recipe.algorithm]
-        learner = (CameraLearner if recipe.cameras else kind)(recipe, train_env, first_step)
-        if self._state:
-            learner.set_state(self._state)
-        elif recipe.start_from:
-            parent = with_critic_for(load_agent(recipe.start_from), bool(recipe.league))
-            is_to_grow = recipe.adaptive and parent.design != "adaptive"
-            learner.inherit(as_adaptive(parent, learner) if is_to_grow else parent)
-        return learner
 
     def _log(self, **groups: Round) -> None:
         from torch.utils.tensorboard import SummaryWriter

@@ -9,7 +9,8 @@ from raycar_gym.drivers.trained.agent_file import read_archive, write_archive
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError, MissingFileError, require
 from raycar_gym.support.files import PathLike, atomic_path
-from raycar_gym.training.recipe import RECIPE_FILE, Recipe
+from raycar_gym.training.recipes.loading import RECIPE_FILE
+from raycar_gym.training.recipes.recipe import Recipe
 
 Round = dict[str, float]
 """The figures of one evaluation, and of the training before it."""

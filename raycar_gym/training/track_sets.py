@@ -5,8 +5,8 @@ from typing import Any
 
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.support.errors import InputError
-from raycar_gym.training.recipe import Recipe, names_no_track
-from raycar_gym.training.variety import Variety
+from raycar_gym.training.recipes.recipe import Recipe, names_no_track
+from raycar_gym.training.recipes.variety import Variety
 from raycar_gym.world.loading import is_pool, load_tracks
 from raycar_gym.world.track import Track
 

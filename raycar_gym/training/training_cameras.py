@@ -4,7 +4,7 @@ from raycar_gym.gl.context import small_draw_context
 from raycar_gym.race.observation.car_cameras import CarCameras
 from raycar_gym.race.race import Race
 from raycar_gym.sensors.cameras.camera import CameraSettings
-from raycar_gym.training.recipe import Recipe
+from raycar_gym.training.recipes.recipe import Recipe
 
 
 def cameras_of(recipe: Recipe, race: Race) -> CarCameras:

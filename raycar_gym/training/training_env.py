@@ -10,12 +10,12 @@ import raycar_gym
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.agent_network import Normalisation
-from raycar_gym.drivers.trained.network_kernel import normalise
+from raycar_gym.drivers.trained.compiled.network import normalise
 from raycar_gym.race.race import Race
 from raycar_gym.support.threads import usable_cores
-from raycar_gym.training import mirror
-from raycar_gym.training.fleet import deploy
-from raycar_gym.training.recipe import Recipe
+from raycar_gym.training.algorithms import mirror
+from raycar_gym.training.recipes.fleet import deploy
+from raycar_gym.training.recipes.recipe import Recipe
 from raycar_gym.training.track_sets import training_tracks
 
 _NO_CRASH = ("TimeLimit.truncated", "is_success", "stuck", "wrong_way")

@@ -14,8 +14,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from raycar_gym import InputError, State, load_driver, make_sb3_vec
 from raycar_gym.drivers.trained.agent_file import write_archive
+from raycar_gym.drivers.trained.export.onnx_export import export_onnx
 from raycar_gym.drivers.trained.loading import load_agent
-from raycar_gym.drivers.trained.onnx_export import export_onnx
 
 DRIVERS = {
     "agent.npz": "a raycar_gym agent",

@@ -1,6 +1,6 @@
 import pytest
 
-from raycar_gym.training.recipe import load_recipe
+from raycar_gym.training.recipes.loading import load_recipe
 
 _SMALL = {
     "ppo": {"n_steps": 16, "batch_size": 64},

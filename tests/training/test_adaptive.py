@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from raycar_gym import InputError, evaluate
-from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
+from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
 from raycar_gym.drivers.trained.loading import load_agent
-from raycar_gym.training.adaptive_env import AdaptiveEnv
-from raycar_gym.training.growth import as_adaptive
+from raycar_gym.training.adaptive.env import AdaptiveEnv
+from raycar_gym.training.adaptive.growth import as_adaptive
 from raycar_gym.training.learners import PpoLearner
-from raycar_gym.training.recipe import load_recipe
+from raycar_gym.training.recipes.loading import load_recipe
 from raycar_gym.training.run import Run, train
 
 TRUTHFUL = {"grip": 1.0, "cautious": 0.0, "imperfect": 0.0}
@@ -123,6 +123,7 @@ def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
     ("changes", "cause"),
     [
         ({"env": {"control_hz": 50}}, "control_hz = 25"),
+        ({"env": {"action": "throttle"}}, "needs env.action = 'speed'"),
         ({"env": {"history": 2}}, "leave out env.history"),
         ({"adaptive": {"grip": [0, 1]}}, "grip must be greater than 0"),
         ({"hidden": [64, 64]}, "cannot start from ppo-lidar"),

@@ -13,11 +13,11 @@ import torch
 
 import raycar_gym
 from raycar_gym import InputError
+from raycar_gym.drivers.trained.export.onnx_export import export_onnx
 from raycar_gym.drivers.trained.loading import load_agent
-from raycar_gym.drivers.trained.onnx_export import export_onnx
-from raycar_gym.training.camera_env import CameraEnv
-from raycar_gym.training.camera_learner import CameraLearner
-from raycar_gym.training.recipe import load_recipe
+from raycar_gym.training.camera.env import CameraEnv
+from raycar_gym.training.camera.learner import CameraLearner
+from raycar_gym.training.recipes.loading import load_recipe
 from raycar_gym.training.run import Run, train
 
 FRONT = {"front": {"size": [16, 8], "fov": 2.1}}

@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 from raycar_gym import InputError
 from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.training.imitation import Imitator, road_only
-from raycar_gym.training.recipe import load_recipe
+from raycar_gym.training.recipes.loading import load_recipe
+from raycar_gym.training.recipes.variety import Variety
 from raycar_gym.training.run import Run, train
 from raycar_gym.training.track_sets import training_tracks
 from raycar_gym.training.training_env import TrainingEnv
-from raycar_gym.training.variety import Variety
 
 BUILDINGS = {"count": 2, "style": "building", "length": 60, "dead_ends": 20}
 
@@ -118,7 +118,7 @@ def test_imitation_is_refused_without_what_it_needs(changes, cause):
 
 @pytest.mark.filterwarnings("ignore::raycar_gym.Notice")
 def test_a_map_with_no_lap_is_refused_before_any_learner_is_built(tmp_path, monkeypatch):
-    monkeypatch.delattr(Run, "_open_learner")
+    monkeypatch.delattr("raycar_gym.training.run._require_libraries")
     room = np.pad(np.full((80, 80), 255, np.uint8), 2)
     Image.fromarray(room).save(tmp_path / "room.png")
     (tmp_path / "room.yaml").write_text("{image: room.png, resolution: 0.1, origin: [0, 0, 0]}")

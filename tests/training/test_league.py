@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from raycar_gym import InputError, Track, load_driver
-from raycar_gym.training.league import Matchup, divide
-from raycar_gym.training.league_env import LeagueEnv
-from raycar_gym.training.league_evaluator import LeagueEvaluator
-from raycar_gym.training.past_selves import PastSelfDriver, PastSelves
-from raycar_gym.training.recipe import load_recipe
-from raycar_gym.training.rival_inputs import SIGNS, rival_inputs
+from raycar_gym.training.racing.league_env import LeagueEnv
+from raycar_gym.training.racing.league_evaluator import LeagueEvaluator
+from raycar_gym.training.racing.past_selves import PastSelfDriver, PastSelves
+from raycar_gym.training.racing.rival_inputs import SIGNS, rival_inputs
+from raycar_gym.training.recipes.league import Matchup, divide
+from raycar_gym.training.recipes.loading import load_recipe
 from raycar_gym.training.run import Run, train
 from raycar_gym.training.training_env import TrainingEnv
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from raycar_gym import InputError
-from raycar_gym.drivers.trained.onnx_export import export_onnx
+from raycar_gym.drivers.trained.export.onnx_export import export_onnx
 from raycar_gym.training.run import train
 
 SHORT = {"pool_size": 2, "max_episode_steps": 10}

@@ -10,9 +10,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from raycar_gym import InputError, Track, generate_track, load_track, save_track
 from raycar_gym.drivers.trained.loading import load_agent
+from raycar_gym.training.algorithms.mirror import observation_reflection
 from raycar_gym.training.learners import LEARNERS
-from raycar_gym.training.mirror import observation_reflection
-from raycar_gym.training.recipe import load_recipe
+from raycar_gym.training.recipes.loading import load_recipe
 from raycar_gym.training.run import Run, train
 from raycar_gym.training.training_env import TrainingEnv
 

@@ -14,10 +14,10 @@ def export(
     path: Annotated[Path, typer.Option("--out", help="The file to write.")] = Path("agent.onnx"),
 ) -> None:
     """Write an agent as ONNX, with its normalisation, and check it against onnxruntime."""
-    from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
-    from raycar_gym.drivers.trained.adaptive_onnx import INPUTS, OUTPUTS
+    from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
+    from raycar_gym.drivers.trained.export.adaptive_graph import INPUTS, OUTPUTS
+    from raycar_gym.drivers.trained.export.onnx_export import export_onnx
     from raycar_gym.drivers.trained.loading import load_agent
-    from raycar_gym.drivers.trained.onnx_export import export_onnx
 
     if path.suffix.lower() != ".onnx":
         raise InputError(f"--out must end in .onnx: {path}.")

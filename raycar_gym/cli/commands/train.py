@@ -52,7 +52,7 @@ def train(
     ] = None,
 ) -> None:
     """Train an agent with PPO or SAC. Options given here replace the recipe's."""
-    from raycar_gym.training.recipe import load_recipe, recipe_names
+    from raycar_gym.training.recipes.loading import load_recipe, recipe_names
     from raycar_gym.training.run import Run
 
     given = {"start_from": start_from, "steps": steps, "seed": seed}
@@ -105,7 +105,7 @@ def _whole_car(spec: str) -> str | dict[str, Any]:
 def _assign(changes: dict[str, Any], assignment: str) -> None:
     """A name is the recipe's if it has one such, and otherwise the env's."""
     from raycar_gym.env.settings import EnvSettings
-    from raycar_gym.training.recipe import Recipe
+    from raycar_gym.training.recipes.recipe import Recipe
 
     path, value = read_assignment(assignment)
     name = choose("option", path.partition(".")[0], Recipe.model_fields | EnvSettings.model_fields)

@@ -13,10 +13,10 @@ from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.external.env_file import TrainedIn, driver_settings, find_env_file
 from raycar_gym.drivers.external.model_driver import ModelDriver
 from raycar_gym.drivers.external.wrappers import Decide, Spaces, parts_of
-from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
-from raycar_gym.drivers.trained.adaptive_onnx import INPUTS, OUTPUTS
+from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
 from raycar_gym.drivers.trained.agent_needs import Needs
-from raycar_gym.drivers.trained.onnx_export import ADAPTIVE_VERSION
+from raycar_gym.drivers.trained.export.adaptive_graph import INPUTS, OUTPUTS
+from raycar_gym.drivers.trained.export.onnx_export import ADAPTIVE_VERSION
 from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.errors import InputError, require
 from raycar_gym.support.files import MEGABYTE, read_bytes

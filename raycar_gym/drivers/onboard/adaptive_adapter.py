@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raycar_gym.drivers.trained.adaptive_agent import TOP_SPEED, AdaptiveAgent, checked_grip
+from raycar_gym.drivers.trained.adaptive.agent import TOP_SPEED, AdaptiveAgent, checked_grip
 from raycar_gym.vehicle.car import CarSettings
 
 

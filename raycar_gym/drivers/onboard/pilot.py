@@ -19,7 +19,7 @@ from raycar_gym.drivers.onboard.lidar_scans import ScanResampler, UnusableInputE
 from raycar_gym.drivers.onboard.onboard_seats import onboard_seats
 from raycar_gym.drivers.reading_limits import FASTEST_SPIN, OVERSPEED
 from raycar_gym.drivers.registry import load_driver
-from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
+from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.user_drivers import FunctionDriver
 from raycar_gym.race.settings import RaceSettings

@@ -15,7 +15,7 @@ from raycar_gym.support.errors import InputError
 from raycar_gym.support.files import PathLike
 
 if TYPE_CHECKING:
-    from raycar_gym.drivers.trained.network_kernel import CompiledNetwork
+    from raycar_gym.drivers.trained.compiled.network import CompiledNetwork
     from raycar_gym.race.observation.seats import Seats
 
 AGENT_FILE = "agent.npz"
@@ -47,7 +47,7 @@ class Agent(Driver):
 
     def compile(self, threads: int = 1) -> None:
         """Act through Numba from now on. The actions change only by rounding."""
-        from raycar_gym.drivers.trained.network_kernel import CompiledNetwork
+        from raycar_gym.drivers.trained.compiled.network import CompiledNetwork
 
         self._compiled = CompiledNetwork(self.network, threads)
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from raycar_gym.drivers.trained.adaptive_agent import AdaptiveAgent
+from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
 from raycar_gym.drivers.trained.agent import AGENT_FILE, Agent
 from raycar_gym.drivers.trained.agent_file import read_archive
-from raycar_gym.drivers.trained.camera_agent import CameraAgent
+from raycar_gym.drivers.trained.camera.agent import CameraAgent
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled
 

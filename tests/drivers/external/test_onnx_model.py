@@ -15,7 +15,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from raycar_gym import InputError, load_driver, rollout, save_env
-from raycar_gym.drivers.trained.onnx_export import export_onnx
+from raycar_gym.drivers.trained.export.onnx_export import export_onnx
 from tests.drivers.external.beside_predict import (
     BATCHED,
     TINY,

@@ -7,8 +7,8 @@ import pytest
 
 import raycar_gym
 from raycar_gym import Driver, InputError, Pilot
-from raycar_gym.drivers.trained.adaptive_memory import Memory
-from raycar_gym.drivers.trained.onnx_export import export_onnx
+from raycar_gym.drivers.trained.adaptive.memory import Memory
+from raycar_gym.drivers.trained.export.onnx_export import export_onnx
 from tests.adaptive_agents import untrained_adaptive_agent
 from tests.piloting import ANGLES, corridor, lap_time, steps_with
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from raycar_gym.drivers.trained.agent_network import Layer, Network, Normalisation
+from raycar_gym.drivers.trained.compiled.network import CompiledNetwork, normalise
+from raycar_gym.drivers.trained.compiled.symmetry import find_bases
 from raycar_gym.drivers.trained.loading import load_agent
-from raycar_gym.drivers.trained.network_kernel import CompiledNetwork, normalise
-from raycar_gym.drivers.trained.symmetry import find_bases
 
 
 def symmetric_layers(generator, size, hidden):

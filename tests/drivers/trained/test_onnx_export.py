@@ -6,8 +6,8 @@ import numpy as np
 import onnxruntime
 import pytest
 
+from raycar_gym.drivers.trained.export.onnx_export import export_onnx
 from raycar_gym.drivers.trained.loading import load_agent
-from raycar_gym.drivers.trained.onnx_export import export_onnx
 
 
 def exported(agent, folder):

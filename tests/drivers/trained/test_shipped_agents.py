@@ -5,7 +5,8 @@ import pytest
 from raycar_gym import evaluate
 from raycar_gym.drivers.trained.loading import agent_names, load_agent
 from raycar_gym.support.files import bundled
-from raycar_gym.training.recipe import Recipe, load_recipe
+from raycar_gym.training.recipes.loading import load_recipe
+from raycar_gym.training.recipes.recipe import Recipe
 
 PUBLISHED_RACELINE = {"aut": 16.79, "esp": 35.92, "gbr": 31.24, "mco": 28.08}  # s
 

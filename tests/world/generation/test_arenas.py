@@ -4,7 +4,7 @@ import shapely
 from scipy import ndimage
 
 from raycar_gym import InputError, evaluate, generate_track, load_track
-from raycar_gym.training.variety import Variety
+from raycar_gym.training.recipes.variety import Variety
 from raycar_gym.world import loop
 from raycar_gym.world.generation.arena_obstacles import add_fences
 

@@ -1,0 +1,1 @@
+"""Agents with a memory, which work in SI units."""

@@ -1,0 +1,1 @@
+"""Dense networks in Numba, folded where they are mirror-symmetric."""

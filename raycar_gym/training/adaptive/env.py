@@ -1,0 +1,155 @@
+"""The env as the learner of an adaptive agent sees it."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from raycar_gym.drivers.trained.adaptive import memory as adaptive_memory
+from raycar_gym.drivers.trained.adaptive.agent import (
+    GRIPS,
+    AdaptiveAgent,
+    commands_for,
+    least_speed,
+)
+from raycar_gym.drivers.trained.adaptive.memory import FEATURE_COUNT, MEMORY_SIZE, Memory
+from raycar_gym.drivers.trained.agent_needs import Needs
+from raycar_gym.drivers.trained.agent_network import Normalisation
+from raycar_gym.drivers.trained.compiled.network import normalise
+from raycar_gym.race.observation.readings import SPIN_SCALE
+from raycar_gym.training.adaptive import privileged
+from raycar_gym.training.algorithms.mirror import Reflection
+from raycar_gym.training.recipes.adaptive import AdaptiveSettings
+from raycar_gym.training.recipes.recipe import Recipe
+from raycar_gym.training.training_env import TrainingEnv
+from raycar_gym.vehicle.car import GRAVITY
+
+_TRUE_STATE = {"action": "speed", "motion": "full", "observe": ["track"]}
+_CAUTIOUS_DIAL = (0.35, 0.9)  # of the true friction
+_ALLOWED_GRIP = 1.05  # of the dial
+_OVERUSE_COST = 2.0  # metres of progress, for each metre driven at twice the grip allowed
+
+_EPISODE = np.dtype(
+    [
+        *((name, "f4") for name in ("grip", "max_steer", "top_speed")),
+        *((name, "f4", 2) for name in ("gain", "offset", "noise")),  # of the speed and the yaw rate
+        ("car", "f4", len(privileged.CAR_SIGNS)),
+    ]
+)
+
+
+class AdaptiveEnv(TrainingEnv):
+    """Runs the agent's memory, and spoils what it is told. Only the critic sees the truth."""
+
+    agent_class = AdaptiveAgent
+
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__(recipe.model_copy(update={"env": recipe.env | _TRUE_STATE}))
+        self._errors, self._rng = recipe.adaptive or AdaptiveSettings(), np.random.default_rng(0)
+        beams = self.seats.layout.scan.stop
+        floor, scale, shift = self.normalisation
+        self.normalisation = Normalisation(
+            floor,
+            np.pad(scale[:beams], (0, FEATURE_COUNT), constant_values=1),
+            np.pad(shift[:beams], (0, FEATURE_COUNT)),
+        )
+        self.actor_inputs = beams + FEATURE_COUNT
+        self.observation_space = gym.spaces.Box(-np.inf, np.inf, (len(self.reflection().order),))
+        self._memory = np.zeros((self.num_envs, MEMORY_SIZE), np.float32)
+        self._episodes = np.zeros(self.num_envs, _EPISODE)
+        self._measured_speed, self._least_speed = np.zeros((2, self.num_envs), np.float32)
+
+    def needs(self) -> Needs:
+        needs = super().needs()
+        options = {name: value for name, value in needs.env_options.items() if name != "observe"}
+        size = len(needs.scan_angles) + 4
+        return needs.replace(env_options=options | {"motion": "odometry"}, size=size)
+
+    def reflection(self) -> Reflection:
+        features = adaptive_memory.MIRROR_SIGNS.tolist()
+        signs = [*features, *privileged.STATE_SIGNS, *privileged.CAR_SIGNS]
+        return Reflection.reversal(self.seats.layout.scan.stop).beside(Reflection.in_place(signs))
+
+    def seed(self, seed: int | None = None) -> Any:
+        self._rng = np.random.default_rng(seed)
+        return super().seed(seed)
+
+    def reset(self) -> Any:
+        observations = np.asarray(self.venv.reset())
+        self._begin(np.arange(self.num_envs))
+        return self._inputs(observations, slice(None))
+
+    def step_async(self, actions: np.ndarray) -> None:
+        limits = self._episodes["max_steer"], self._episodes["top_speed"]
+        commands = commands_for(actions, self._measured_speed, self._least_speed, *limits)
+        Memory.of(self._memory).note(commands)
+        self.venv.step_async(commands / np.stack(limits, axis=1))
+
+    def step_wait(self) -> Any:
+        observations, rewards, dones, infos = self._outcome()
+        ended = np.flatnonzero(dones)
+        if cut := [car for car in ended if infos[car]["TimeLimit.truncated"]]:
+            last = np.stack([infos[car]["terminal_observation"] for car in cut])
+            for car, inputs in zip(cut, self._inputs(last, cut), strict=True):
+                infos[car]["terminal_observation"] = inputs
+        # Or it would learn to park wherever the way on is risky.
+        stuck = [car for car in ended if infos[car].get("stuck") or infos[car].get("wrong_way")]
+        rewards[stuck] += self.seats.settings.reward.collision
+        rewards -= self._overuse_of_grip(observations)
+        if len(ended):
+            self._begin(ended)
+        return self._inputs(observations, slice(None)), rewards * self._reward_scale, dones, infos
+
+    def _overuse_of_grip(self, observations: np.ndarray) -> np.ndarray:
+        """A cost that keeps it within the dial on a floor that would allow more."""
+        cornering = np.abs(self.race.batch.physics.cars["felt"][:, 0, 1]) / GRAVITY
+        speed = observations[:, self.seats.layout.motion.start] * self._episodes["top_speed"]
+        overuse = np.maximum(cornering / self._episodes["grip"] - _ALLOWED_GRIP, 0)
+        return _OVERUSE_COST * overuse * np.abs(speed) * self.seats.control_period
+
+    def _begin(self, worlds: np.ndarray) -> None:
+        """Draw what some cars are told wrongly in the episodes that they have just begun."""
+        rng, errors, count = self._rng, self._errors, len(worlds)
+        batch, settings = self.race.batch, self.race.configurations
+        cars = batch.physics.cars[worlds, 0]
+        models = batch.physics.models[batch.physics.model_index[worlds]]
+        friction = cars["friction"] * [settings.running(world).car.friction for world in worlds]
+        is_cautious = rng.random(count) < errors.cautious
+        dial = rng.uniform(*np.where(is_cautious[:, None], _CAUTIOUS_DIAL, errors.grip).T)
+        grip = (dial * friction).clip(*GRIPS)
+
+        is_noisy, is_moved = rng.random((2, count, 1)) < errors.imperfect
+        most = errors.odometry
+        biases = is_noisy * rng.uniform(-1, 1, (count, 2)) * (most.speed_bias, most.yaw_rate_bias)
+        noise = is_noisy * rng.random((count, 2)) * (most.speed_noise, most.yaw_rate_noise)
+        ahead = is_moved[:, 0] * rng.uniform(*errors.scanner_ahead, count)
+        batch.racers["mount_shift"][worlds, 0, 0] += ahead
+
+        truth = [5 * np.log(friction / grip), 30 * biases[:, 0], 10 * ahead]
+        episode = {
+            "grip": grip,
+            "max_steer": models["max_steer"],
+            "top_speed": models["top_speed"],
+            "gain": 1 + biases * (1, 0),
+            "offset": biases * (0, 1),
+            "noise": noise,
+            "car": privileged.car_inputs(models, cars, truth),
+        }
+        for name, values in episode.items():
+            self._episodes[name][worlds] = values
+        self._memory[worlds] = 0
+
+    def _inputs(self, observations: np.ndarray, cars: Any) -> np.ndarray:
+        """The actor's inputs and then the critic's own, for a slice or a list of the cars."""
+        layout, episodes = self.seats.layout, self._episodes[cars]
+        motion = observations[:, [layout.parts[name].start for name in ("speed", "yaw_rate")]]
+        motion[:, 0] *= episodes["top_speed"]
+        motion[:, 1] *= SPIN_SCALE
+        noise = episodes["noise"] * self._rng.standard_normal(motion.shape, np.float32)
+        speed, yaw_rate = (motion * episodes["gain"] + episodes["offset"] + noise).T
+        self._measured_speed[cars] = speed
+        ranges = observations[:, layout.scan] * np.float32(layout.max_range)
+        self._least_speed[cars] = least_speed(ranges, layout.scan_angles)
+        features = Memory.of(self._memory[cars]).sense(speed, yaw_rate, episodes["grip"])
+        seen = normalise(self.normalisation, np.hstack([observations[:, layout.scan], features]))
+        return np.hstack([seen, privileged.state_inputs(layout, observations), episodes["car"]])

@@ -1,0 +1,1 @@
+"""Training against a league of opponents."""
