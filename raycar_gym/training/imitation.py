@@ -60,6 +60,9 @@ class Imitator(PpoLearner):
     def set_state(self, arrays: Arrays) -> None:
         if teacher := under("teacher", arrays):
             self._set_teacher({name: torch.tensor(a) for name, a in teacher.items()})
+        elif self.recipe.adaptive:  # It has left `start_from` behind, so it teaches itself.
+            self.set_policy(under("policy", arrays))
+            self._set_teacher(self._student.state_dict())
         else:  # The stage before did not imitate.
             self.inherit(load_agent(str(self.recipe.start_from)))
         super().set_state(arrays)
@@ -88,16 +91,6 @@ class Imitator(PpoLearner):
         actor.backward(gaps * (2 * self.recipe.imitation / gaps.size))
         self.model.logger.record_mean("train/imitation_loss", float(np.square(gaps).mean()))
         self._plain_step()
-
-
-class SelfImitator(Imitator):
-    """Its teacher is its own latest self, for a run in which `start_from` is soon left behind."""
-
-    state, set_state = PpoLearner.state, PpoLearner.set_state
-
-    def __init__(self, recipe: Recipe, train_env: TrainingEnv, first_step: int = 0) -> None:
-        super().__init__(recipe, train_env, first_step)
-        self._teacher_network = self.model.actor
 
 
 def road_only(track: Track) -> Track:

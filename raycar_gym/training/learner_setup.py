@@ -12,7 +12,7 @@ from raycar_gym.training.adaptive.env import AdaptiveEnv
 from raycar_gym.training.adaptive.growth import as_adaptive
 from raycar_gym.training.camera.env import CameraEnv
 from raycar_gym.training.camera.learner import CameraLearner
-from raycar_gym.training.imitation import Imitator, SelfImitator
+from raycar_gym.training.imitation import Imitator
 from raycar_gym.training.learners import LEARNERS, Learner
 from raycar_gym.training.racing.league_env import LeagueEnv
 from raycar_gym.training.racing.past_selves import PastSelves
@@ -50,6 +50,4 @@ def _make_env(recipe: Recipe, selves: PastSelves) -> Any:
 def _learner_class(recipe: Recipe) -> type[Learner]:
     if recipe.cameras:
         return CameraLearner
-    if recipe.imitation:
-        return SelfImitator if recipe.adaptive else Imitator
-    return LEARNERS[recipe.algorithm]
+    return Imitator if recipe.imitation else LEARNERS[recipe.algorithm]

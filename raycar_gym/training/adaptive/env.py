@@ -10,7 +10,6 @@ from raycar_gym.drivers.trained.adaptive.agent import (
     GRIPS,
     AdaptiveAgent,
     commands_for,
-    least_speed,
 )
 from raycar_gym.drivers.trained.adaptive.memory import FEATURE_COUNT, MEMORY_SIZE, Memory
 from raycar_gym.drivers.trained.agent_needs import Needs
@@ -57,7 +56,8 @@ class AdaptiveEnv(TrainingEnv):
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (len(self.reflection().order),))
         self._memory = np.zeros((self.num_envs, MEMORY_SIZE), np.float32)
         self._episodes = np.zeros(self.num_envs, _EPISODE)
-        self._measured_speed, self._least_speed = np.zeros((2, self.num_envs), np.float32)
+        self._measured_speed = np.zeros(self.num_envs, np.float32)
+        self._ranges = np.zeros((self.num_envs, beams), np.float32)
 
     def needs(self) -> Needs:
         needs = super().needs()
@@ -81,7 +81,8 @@ class AdaptiveEnv(TrainingEnv):
 
     def step_async(self, actions: np.ndarray) -> None:
         limits = self._episodes["max_steer"], self._episodes["top_speed"]
-        commands = commands_for(actions, self._measured_speed, self._least_speed, *limits)
+        angles = self.seats.layout.scan_angles
+        commands = commands_for(actions, self._ranges, angles, self._measured_speed, limits)
         Memory.of(self._memory).note(commands)
         self.venv.step_async(commands / np.stack(limits, axis=1))
 
@@ -148,8 +149,7 @@ class AdaptiveEnv(TrainingEnv):
         noise = episodes["noise"] * self._rng.standard_normal(motion.shape, np.float32)
         speed, yaw_rate = (motion * episodes["gain"] + episodes["offset"] + noise).T
         self._measured_speed[cars] = speed
-        ranges = observations[:, layout.scan] * np.float32(layout.max_range)
-        self._least_speed[cars] = least_speed(ranges, layout.scan_angles)
+        self._ranges[cars] = observations[:, layout.scan] * np.float32(layout.max_range)
         features = Memory.of(self._memory[cars]).sense(speed, yaw_rate, episodes["grip"])
         seen = normalise(self.normalisation, np.hstack([observations[:, layout.scan], features]))
         return np.hstack([seen, privileged.state_inputs(layout, observations), episodes["car"]])

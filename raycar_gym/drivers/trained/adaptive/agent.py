@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raycar_gym.drivers.trained.adaptive.memory import FEATURE_COUNT, MEMORY_SIZE, Memory
+from raycar_gym.drivers.trained.adaptive.memory import FEATURE_COUNT, MEMORY_SIZE, WHEELBASE, Memory
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.agent_network import Network
@@ -24,31 +24,41 @@ FULL_STEERING = 0.55  # rad, for an output of 1
 FULL_SPEED_GAP = 2.5  # m/s from the present speed to the target, for an output of 1
 TOP_SPEED = 8.0  # m/s
 CRAWL = 0.8  # m/s
-_LANE_LENGTH, _LANE_WIDTH = 0.6, 0.3  # m ahead of the scanner, which must be clear for a crawl
+_LANE_LENGTH, _LANE_WIDTH = 0.58, 0.26  # m ahead of the scanner, which must be clear for a crawl
+_LANE_FIELD = 0.6  # the cosine of the widest bearing that can be in that lane
 GRIPS = (0.2, 1.5)  # the range of the dial
 _WHEELBASES = (0.2, 0.5)  # m, of the cars that it can take for 1:10
 _SPIN_SCALE = 10.0  # rad/s, as in the flat observation
 
 
-def least_speed(ranges: np.ndarray, angles: ArrayLike) -> np.ndarray:
-    """(N,) m/s for (N, beams) metres: a crawl, unless something is just ahead.
-
-    A learner that may stop anywhere learns to park in front of whatever looks hard.
-    """
-    ahead, aside = np.cos(angles), np.abs(np.sin(angles))
-    lane = (ahead > 0) / np.maximum(ahead / _LANE_LENGTH, aside / (_LANE_WIDTH / 2))
-    is_clear = (ranges < lane.astype(np.float32)).sum(axis=1) < 1
-    return np.where(is_clear, np.float32(CRAWL), np.float32(0))
-
-
 def commands_for(
-    outputs: np.ndarray, speed: np.ndarray, least: np.ndarray, max_steer: Any, max_speed: Any
+    outputs: np.ndarray,
+    ranges: np.ndarray,
+    angles: ArrayLike,
+    speed: np.ndarray,
+    limits: tuple[Any, Any],
 ) -> np.ndarray:
-    """(N, 2) steering angles and target speeds, from the network's outputs within [-1, 1]."""
+    """(N, 2) steering angles and target speeds, from the network's outputs within [-1, 1].
+
+    `limits` are those of the steering and of the speed. The target is at least a crawl unless
+    something is just ahead: a learner that may stop anywhere parks before whatever looks hard.
+    """
+    max_steer, max_speed = limits
     steering = np.clip(outputs[:, 0] * FULL_STEERING, -max_steer, max_steer)
+    least = np.where(_is_clear(ranges, angles, steering), np.float32(CRAWL), np.float32(0))
     wanted = np.maximum(speed + outputs[:, 1] * FULL_SPEED_GAP, least)
     target = np.minimum(wanted, np.minimum(max_speed, TOP_SPEED))
     return np.stack([steering, target], axis=1, dtype=np.float32)
+
+
+def _is_clear(ranges: np.ndarray, angles: ArrayLike, steering: np.ndarray) -> np.ndarray:
+    """(N,) whether (N, beams) metres leave the next stretch of each car's arc free."""
+    cosines, sines = np.cos(angles, dtype=np.float32), np.sin(angles, dtype=np.float32)
+    front = np.flatnonzero(cosines > _LANE_FIELD)
+    near = ranges[:, front]
+    ahead, left = near * cosines[front], near * sines[front]
+    off_arc = left - ahead * ahead * (steering[:, None] / (2 * WHEELBASE))
+    return ((ahead < _LANE_LENGTH) & (abs(off_arc) < _LANE_WIDTH / 2)).sum(axis=1) < 1
 
 
 def checked_grip(grip: object) -> float:
@@ -151,8 +161,8 @@ class AdaptiveAgent(Agent):
         features = memory.sense(speed, yaw_rate, np.full_like(speed, grip))
         inputs = np.hstack([ranges / self.needs.max_range, features], dtype=np.float32)
         outputs = (self._compiled or self.network)(inputs)
-        least = least_speed(ranges, self.needs.scan_angles)
-        commands = commands_for(outputs, speed, least, max_steer, max_speed)
+        limits = max_steer, max_speed
+        commands = commands_for(outputs, ranges, self.needs.scan_angles, speed, limits)
         memory.note(commands)
         return commands
 

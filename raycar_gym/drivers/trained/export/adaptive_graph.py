@@ -13,7 +13,6 @@ from raycar_gym.drivers.trained.adaptive.agent import (
     TOP_SPEED,
     AdaptiveAgent,
     commands_for,
-    least_speed,
 )
 from raycar_gym.drivers.trained.adaptive.memory import MEMORY_SIZE, WHEELBASE, Memory
 from raycar_gym.drivers.trained.agent_network import Network
@@ -61,8 +60,7 @@ def adaptive_graph(agent: AdaptiveAgent) -> Any:
     driving, stopping = Memory.of(rows[None]), Memory.of(rows[None])
     scan = fill_no_returns(ranges, trace.constant(angles), max_range).clip(0, max_range)
     outputs = _network(agent.network, scan[None] / max_range, driving.sense(speed, yaw_rate, grip))
-    least = least_speed(scan[None], agent.needs.scan_angles)
-    driving.note(commands_for(outputs, speed, least, max_steer, max_speed))
+    driving.note(commands_for(outputs, scan[None], angles, speed, (max_steer, max_speed)))
     stopping.note_stop()
 
     choices = (

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from raycar_gym.drivers.trained.adaptive import response
-from raycar_gym.drivers.trained.adaptive.agent import CRAWL, commands_for, least_speed
+from raycar_gym.drivers.trained.adaptive.agent import CRAWL, commands_for
 from raycar_gym.drivers.trained.adaptive.memory import (
     FEATURE_COLUMNS,
     FEATURES,
@@ -77,10 +77,17 @@ def test_the_estimate_stays_sound_through_ten_minutes_of_one_bend():
 
 
 @pytest.mark.parametrize(
-    ("angle", "distance", "max_speed", "target"),
-    [(0, 0.7, 8, CRAWL), (0, 0.5, 8, 0), (0.8, 0.3, 8, CRAWL), (0.8, 0.2, 8, 0), (0, 5, 0.3, 0.3)],
+    ("angle", "distance", "steering", "max_speed", "target"),
+    [
+        (0, 0.7, 0, 8, CRAWL),
+        (0, 0.5, 0, 8, 0),
+        (0, 0.5, 1, 8, CRAWL),
+        (0.35, 0.55, 0, 8, CRAWL),
+        (0.35, 0.55, 1, 8, 0),
+        (0, 5, 0, 0.3, 0.3),
+    ],
 )
-def test_it_may_stop_only_for_something_just_ahead(angle, distance, max_speed, target):
-    least = least_speed(np.array([[distance, 0.01]]), [angle, 2.0])
-    commands = commands_for(np.array([[0.0, -1.0]]), np.zeros(1), least, 0.4, max_speed)
+def test_it_may_stop_only_for_something_just_ahead(angle, distance, steering, max_speed, target):
+    outputs, ranges = np.array([[steering, -1.0]]), np.array([[distance, 0.01]])
+    commands = commands_for(outputs, ranges, [angle, 2.0], np.zeros(1), (0.4, max_speed))
     assert commands[0, 1] == pytest.approx(target)
