@@ -1,8 +1,9 @@
 """Writing a ROS 2 bag, as one MCAP file."""
 
+import itertools
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,8 @@ def check_bag_path(path: Path) -> Path:
 
 
 @contextmanager
-def open_bag(path: Path) -> Iterator[Record]:
-    """However the block ends, the file holds what was recorded until then."""
+def open_bag(path: Path, on_saved: Callable[[Path], None]) -> Iterator[Record]:
+    """However the block ends, a file holds what was recorded. `on_saved` is told which."""
     from rosbags import rosbag2
 
     connections: dict[Topic, Any] = {}
@@ -54,7 +55,19 @@ def open_bag(path: Path) -> Iterator[Record]:
             with uninterrupted():
                 writer.close()
                 if connections:
-                    replace_file(folder / "bag.mcap", path)
+                    saved = _claim_name(path)
+                    replace_file(folder / "bag.mcap", saved)
+                    on_saved(saved)
+
+
+def _claim_name(wanted: Path) -> Path:
+    """A new, empty file. It has a number if another program has taken the name since the check."""
+    path, numbers = wanted, itertools.count(2)
+    while True:
+        with suppress(FileExistsError):
+            path.touch(exist_ok=False)
+            return path
+        path = wanted.with_stem(f"{wanted.stem}-{next(numbers)}")
 
 
 def _qos(topic: Topic) -> Any:

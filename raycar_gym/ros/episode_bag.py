@@ -19,11 +19,14 @@ _PAUSE = SECOND  # before each episode, which makes it a run of its own to `rayc
 
 
 def record_scores(
-    scores: Sequence[Score], path: Path, on_progress: Callable[[int], None] = lambda _: None
+    scores: Sequence[Score],
+    path: Path,
+    on_progress: Callable[[int], None],
+    on_saved: Callable[[Path], None],
 ) -> None:
     """Drive the first episode of each score again, one after another, into one bag."""
     time = 0
-    with open_bag(path) as record:
+    with open_bag(path, on_saved) as record:
         for score in scores:
             with gym.make(score.job.env_id, **score.job.options) as env:
                 playback = Playback(score.job.driver, env)
@@ -41,7 +44,8 @@ def _record_episode(playback: Playback, record: Record, start: int) -> int:
         record(time, topic, data)
 
     publisher, (ego,) = RacePublisher(race, topics, publish), topics.players
-    publisher.publish_latched(time)
+    with uninterrupted():
+        publisher.publish_latched(time)
     while True:
         steer, effort = playback.action
         asked: dict[str, Any] = {"speed": effort * car.top_speed}

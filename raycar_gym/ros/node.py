@@ -1,6 +1,6 @@
 """A ROS 2 node, made of a Cyclone DDS participant."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any, Self
 
 from cyclonedds.core import (
@@ -23,6 +23,7 @@ from rosbags.serde import SerdeError
 from raycar_gym.ros.dds_config import cyclone_config, domain_id
 from raycar_gym.ros.dds_types import dds_type
 from raycar_gym.ros.graph import GRAPH, graph_typestore, node_entry
+from raycar_gym.ros.loopback import listening_on_loopback
 from raycar_gym.ros.messages import DEPTH, SECOND, Topic, decode, typestore
 from raycar_gym.support.errors import UnavailableError, notice
 
@@ -37,7 +38,8 @@ class Node:
     def __init__(self, name: str, network: bool = False) -> None:
         self.name, self.domain = name, domain_id()
         try:
-            self._domain = Domain(self.domain, cyclone_config(network))
+            with nullcontext() if network else listening_on_loopback():
+                self._domain = Domain(self.domain, cyclone_config(network))
             self._participant = DomainParticipant(self.domain, Qos(Policy.Userdata(b"enclave=/;")))
         except DDSException as error:
             remedy = "Check the network and CYCLONEDDS_URI." if network else "Is loopback up?"
@@ -45,6 +47,7 @@ class Node:
         self._arrivals = WaitSet(self._participant)
         self._writers: dict[Topic, DataWriter[Any]] = {}
         self._readers: dict[Topic, DataReader[Any]] = {}
+        self._depths: dict[Topic, int] = {}
         # Cyclone checks what is written against the type. Both forms pass as the new one.
         graph = DdsTopic(self._participant, GRAPH.name, dds_type(graph_typestore(True), GRAPH.type))
         self._graph = DataWriter(self._participant, graph, _qos(GRAPH))
@@ -62,7 +65,7 @@ class Node:
 
     def subscribe(self, topic: Topic, depth: int = DEPTH, is_reliable: bool = True) -> None:
         """A subscription that is not reliable hears publishers of both kinds."""
-        qos = _qos(topic, depth, is_reliable)
+        qos, self._depths[topic] = _qos(topic, depth, is_reliable), depth
         self._readers[topic] = reader = DataReader(self._participant, self._topic(topic), qos)
         self._arrivals.attach(ReadCondition(reader, _ANY_SAMPLE))
         self._is_announced = False
@@ -74,13 +77,13 @@ class Node:
     def take(self, topic: Topic) -> list[Any]:
         """The messages that have come since the last call, the oldest first."""
         messages = []
-        while samples := self._readers[topic].take(DEPTH):
-            for sample in samples:
-                try:
-                    if sample.sample_info.valid_data:  # or else it says that a publisher has left
-                        messages.append(decode(topic.type, sample.encoded))
-                except SerdeError:
-                    notice(f"A message on {topic.name} was dropped: it is no valid {topic.type}.")
+        # Only once, since a node that publishes without a pause never leaves the queue empty.
+        for sample in self._readers[topic].take(self._depths[topic]):
+            try:
+                if sample.sample_info.valid_data:  # or else it says that a publisher has left
+                    messages.append(decode(topic.type, sample.encoded))
+            except SerdeError:
+                notice(f"A message on {topic.name} was dropped: it is no valid {topic.type}.")
         return messages
 
     def wait(self, seconds: float) -> None:

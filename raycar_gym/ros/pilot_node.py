@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ class PilotTopics:
         self.drive = names.topic("drive", messages.DRIVE)
         self.odometry = [names.topic("odom", messages.ODOMETRY)]
         if not names.is_remapped("odom"):  # a real car's name, and then the simulators'
+            names.namespace("ego_racecar")
             self.odometry.append(names.topic("ego_racecar/odom", messages.ODOMETRY))
         self.clock = names.topic("clock", messages.CLOCK) if use_sim_time else None
 
@@ -36,7 +38,7 @@ class _Latest:
     def __init__(self, node: Node, topics: list[Topic]) -> None:
         self._node, self._topics, self.topics = node, topics, topics
         self.message: Any = None
-        self.has_news, self.heard_at, self._stamp = False, 0, 0
+        self.has_news, self.heard_at, self.stamp = False, 0, 0
         for topic in topics:
             node.subscribe(topic, depth=1, is_reliable=False)
 
@@ -48,8 +50,8 @@ class _Latest:
             if (taken := self._node.take(topic)) and topic in self.topics:
                 self.message, self.topics, self.has_news = taken[-1], [topic], True
                 stamp = messages.time_of(self.message.header.stamp)
-                if stamp != self._stamp or not stamp:  # a driver that has hung may repeat itself
-                    self.heard_at, self._stamp = now, stamp
+                if stamp != self.stamp or not stamp:  # a driver that has hung may repeat itself
+                    self.heard_at, self.stamp = now, stamp
 
 
 class PilotNode:
@@ -72,6 +74,9 @@ class PilotNode:
         self._command: tuple[float, float] | None = None  # until both sensors have been heard
         self._now = self._due = 0
         self._status = ""
+        # A terminal that takes no output, as after Ctrl-S, must not hold up a stop.
+        self._printer = ThreadPoolExecutor(1)
+        self._printed: Future[None] | None = None
 
     def run(self) -> None:
         """Drive until interrupted. However that comes, the last command is a stop."""
@@ -86,6 +91,7 @@ class PilotNode:
                     self._stop()
                     time.sleep(_STOP_INTERVAL)
                 self._node.flush(self._topics.drive, _PATIENCE)
+            self._printer.shutdown()
 
     def _follow_the_wall_clock(self) -> None:
         while True:
@@ -106,7 +112,10 @@ class PilotNode:
                     self._pilot.reset()
                     self._due = self._scan.heard_at = self._odometry.heard_at = now
                 is_answered = now == self._now and wall - sent_at < _SAME_REQUEST
-                if self._advance_to(now) or (self._scan.has_news and not is_answered):
+                is_due = self._advance_to(now)
+                is_asked = self._scan.has_news and self._scan.stamp <= now  # or its tick is to come
+                if is_due or (is_asked and not is_answered):
+                    self._scan.has_news &= not is_asked
                     self._send()
                     sent_at = wall
                 continue
@@ -154,16 +163,16 @@ class PilotNode:
         self._send()
 
     def _send(self) -> None:
-        self._scan.has_news = False
         if self._command:
             stamp = self._now if self._topics.clock else time.time_ns()
             data = messages.drive_command(stamp, "base_link", *self._command)
             self._node.publish(self._topics.drive, data)
 
     def _report(self, status: str) -> None:
+        if self._printed and self._printed.done():
+            self._printed.result()  # raises if the terminal has gone
         if status != self._status:
-            self._status = status
-            self._say(status)
+            self._status, self._printed = status, self._printer.submit(self._say, status)
 
 
 def _beams(scan: Any) -> tuple[np.ndarray, np.ndarray]:

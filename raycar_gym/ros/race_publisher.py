@@ -27,7 +27,8 @@ class RacePublisher:
         mount, model = settings.mount, race.batch.physics.models[0]
         height = model["ride_height"] + (model["scanner_height"] if mount.z is None else mount.z)
         turn = Rotation.from_euler("xyz", (mount.roll, mount.pitch, mount.yaw)).as_quat()
-        self._laser = xyz(mount.x, mount.y, height), xyz(*turn)
+        self._laser_place = np.array([mount.x, mount.y, height])
+        self._laser = xyz(*self._laser_place), xyz(*turn)
         self._angles, self._beams = _even_beams(layout.scan_angles, settings.spacing)
 
     def publish_latched(self, time: int) -> None:
@@ -47,11 +48,12 @@ class RacePublisher:
         fixed = [
             _transform(time, own.frame(), own.frame(link), xyz(*place), heading(0))
             for own in topics.cars
-            for link, place in fixed_links(car).items()
+            for link, place in fixed_links(car, self._laser_place).items()
         ]
         self._send(topics.fixed_transforms, transforms=fixed)
         for index, own in enumerate(topics.cars):
-            self._send(own.model, data=urdf(car, own.namespace, _COLOURS[index > 0]))
+            model = urdf(car, self._laser_place, own.namespace, _COLOURS[index > 0])
+            self._send(own.model, data=model)
 
     def publish_step(self, time: int, observations: np.ndarray) -> None:
         """All that changes, given the players' flat observations. The scans go out last."""

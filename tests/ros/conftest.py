@@ -22,6 +22,11 @@ def can_isolate():
     return False
 
 
+@pytest.fixture(autouse=True)
+def _folder_for_the_inner_run(tmp_path):
+    """Puts `tmp_path` among the arguments of every test."""
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call(pyfuncitem):
     if not pyfuncitem.get_closest_marker("isolated"):
@@ -51,6 +56,8 @@ def pytest_pyfunc_call(pyfuncitem):
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(inner.pid, signal.SIGKILL)
+    if "1 skipped" in output:
+        pytest.skip(output)
     if inner.returncode or "1 passed" not in output:
         pytest.fail(output, pytrace=False)
     return True

@@ -108,7 +108,7 @@ def test_it_stops_for_each_sensor_that_fails_and_then_drives_on(start, counting,
     assert {message.drive.speed for message in peer.heard["/drive"]} == {0, 1.5}
 
 
-@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGHUP", "exception"])
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGHUP", "SIGTSTP", "exception"])
 def test_its_last_command_is_a_stop(start, counting, tmp_path, ending):
     signal.signal(signal.SIGHUP, signal.SIG_DFL)  # under nohup, a child would ignore it
     pilot, peer = start(f"ros drive {counting} --timeout 600"), real_car()

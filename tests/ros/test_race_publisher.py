@@ -62,9 +62,11 @@ def test_every_link_of_a_cars_model_has_its_transform():
     sent = published(opponents=1)
     links = [*sent["/tf"].transforms, *sent["/tf_static"].transforms]
     parents = {link.child_frame_id: link.header.frame_id for link in links}
+    places = {link.child_frame_id: link.transform.translation for link in links}
+    assert places["ego_racecar/laser_model"] == places["ego_racecar/laser"]
     for name in ("/ego_robot_description", "/opp_robot_description"):
         robot = ElementTree.fromstring(sent[name].data)
-        assert len(robot.findall("link")) == 7 == len(robot.findall("joint")) + 1
+        assert len(robot.findall("link")) == 8 == len(robot.findall("joint")) + 1
         for joint in robot.iter("joint"):
             assert parents[joint.find("child").get("link")] == joint.find("parent").get("link")
 

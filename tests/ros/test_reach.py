@@ -1,5 +1,7 @@
 """Who hears a node. The other machine is a second private network, at the end of a veth pair."""
 
+import platform
+import re
 import subprocess
 import sys
 
@@ -69,6 +71,16 @@ def test_only_the_network_option_reaches_another_machine(start):
         assert "remote" not in process.output and "elsewhere" not in process.output
     for process in remote, elsewhere:
         assert "local" not in process.output and "neighbour" not in process.output
+
+
+@pytest.mark.isolated
+def test_by_default_it_listens_only_on_loopback():
+    if [int(part) for part in re.findall(r"\d+", platform.release())[:2]] < [5, 7]:
+        pytest.skip("an older Linux lets only root bind a socket to a device")
+    with Peer({}):
+        listed = subprocess.check_output(["ss", "--udp", "--all", "-nH"], text=True)
+    addresses = {line.split()[3].rpartition(":")[0] for line in listed.splitlines()}
+    assert addresses == {"127.0.0.1", "0.0.0.0%lo"}
 
 
 @pytest.mark.isolated

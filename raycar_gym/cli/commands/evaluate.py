@@ -111,5 +111,4 @@ def evaluate(
         from raycar_gym.ros.episode_bag import record_scores
 
         with progress("Episodes recorded", len(scores)) as advance:
-            record_scores(scores, bag, advance)
-        err.print(f"Wrote {bag}")
+            record_scores(scores, bag, advance, lambda saved: err.print(f"Wrote {saved}"))

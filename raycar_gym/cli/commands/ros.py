@@ -1,9 +1,7 @@
 """`raycar ros sim` and `raycar ros drive`"""
 
 import math
-import signal
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -65,6 +63,7 @@ def sim(
     from raycar_gym.ros.names import Names
     from raycar_gym.ros.node import Node
     from raycar_gym.ros.placing import Placer
+    from raycar_gym.ros.shutdown import until_interrupted
     from raycar_gym.ros.sim_settings import make_race
     from raycar_gym.ros.simulator import Simulator
     from raycar_gym.ros.topics import RaceTopics
@@ -78,13 +77,13 @@ def sim(
     flags = {"backend": backend, "physics": physics, "car": car, "laps": laps, "opponents": lineup}
     given = options.env_options(assignments, track=track, **flags)
 
-    with _until_interrupted(), ExitStack() as stack:
+    with until_interrupted(), ExitStack() as stack:
         race = stack.enter_context(closing(make_race(env, cars, given, allow_pickle)))
         placer = Placer(race, seed, poses)
         topics, name = RaceTopics(names, cars, race.cars), names.node("raycar_sim")
         names.check_all_used()
         node = stack.enter_context(Node(name, network))
-        record = stack.enter_context(open_bag(bag)) if bag else None
+        record = stack.enter_context(open_bag(bag, _say_saved)) if bag else None
         simulator = Simulator(race, placer, node, topics, out.print, record)
         wanted = " and ".join(player.drive.name for player in topics.players)
         err.print(f"{_whereabouts(node.domain, network)} Waiting for commands on {wanted}.")
@@ -92,8 +91,6 @@ def sim(
             pacing.run_in_lock_step(simulator)
         else:
             pacing.run_by_the_clock(simulator, speed or 1.0)
-    if bag and bag.exists():
-        err.print(f"Wrote {bag}")
 
 
 @app.command()
@@ -121,13 +118,15 @@ def drive(
     from raycar_gym.ros.names import Names
     from raycar_gym.ros.node import Node
     from raycar_gym.ros.pilot_node import PilotNode, PilotTopics
+    from raycar_gym.ros.shutdown import until_interrupted
 
     _check_within("--timeout", timeout, 0.01, 600)
     names = Names(remap or ())
     topics, name = PilotTopics(names, use_sim_time), names.node("raycar_drive")
     names.check_all_used()
     pilot = Pilot(load_driver(driver, allow_pickle=allow_pickle), grip, max_speed, car)
-    with _until_interrupted(), Node(name, network) as node:
+    # Ctrl-Z ends it too: while it was suspended, its last command would stay in force.
+    with until_interrupted("SIGTSTP"), Node(name, network) as node:
         limit = f"The speed limit is {max_speed:g} m/s: see --max-speed."
         err.print(f"{_whereabouts(node.domain, network)} {limit}")
         PilotNode(pilot, node, topics, timeout, err.print).run()
@@ -151,16 +150,9 @@ def _read_pose(text: str) -> tuple[float, float, float]:
     raise InputError(f"--pose takes X,Y,YAW in metres and radians, not {text!r}.")
 
 
+def _say_saved(bag: Path) -> None:
+    err.print(f"Wrote {bag}")
+
+
 def _whereabouts(domain: int, network: bool) -> str:
     return f"On ROS domain {domain}, {'across the network' if network else 'on this machine only'}."
-
-
-@contextmanager
-def _until_interrupted() -> Iterator[None]:
-    """Ctrl-C is the usual way to end. A lost terminal, as when ssh drops, ends in the same way."""
-    with ExitStack() as stack:
-        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
-            signal.signal(signal.SIGHUP, signal.default_int_handler)
-            stack.callback(signal.signal, signal.SIGHUP, signal.SIG_DFL)
-        with suppress(KeyboardInterrupt):
-            yield
