@@ -14,6 +14,7 @@ from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.errors import InputError, require
 from raycar_gym.support.files import PathLike
 from raycar_gym.training.evaluator import Evaluator
+from raycar_gym.training.later_stages import check_stage
 from raycar_gym.training.learning_curve import plot_curve
 from raycar_gym.training.racing.league_evaluator import LeagueEvaluator
 from raycar_gym.training.racing.past_selves import PastSelves
@@ -67,6 +68,8 @@ class Run:
         for stage, recipe in enumerate(self._stages):
             if self.steps < self._first_step(stage) + recipe.steps:
                 require_laps(recipe)
+            if self.steps < self._first_step(stage):
+                check_stage(recipe)
         _require_libraries()
         from raycar_gym.training.learner_setup import open_learner
 

@@ -219,6 +219,14 @@ def test_a_cautious_teacher_brakes_sooner():
     assert drive_asked(1.5) < drive_asked(1) - 0.2
 
 
+def test_a_teachers_file_is_found_beside_the_recipe(tmp_path):
+    (tmp_path / "mine.py").touch()
+    (tmp_path / "recipe.toml").write_text(
+        'env_id = "RayCarCamera-v0"\nimitation = 1.0\ncamera.teacher = "mine.py:drive"'
+    )
+    assert load_recipe(tmp_path).camera.teacher == f"{tmp_path / 'mine.py'}:drive"
+
+
 def test_an_id_with_a_camera_gives_it_to_the_recipe(tmp_path):
     agent = train(small(None, env_id="RayCarCamera-v0", steps=8, cars=1), tmp_path)
     assert agent.needs.picture_shapes() == {"front_rgb": (96, 96, 3)}

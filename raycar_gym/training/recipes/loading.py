@@ -64,7 +64,7 @@ def _anchor_paths(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _anchor_paths(item, folder, name) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_anchor_paths(item, folder, key) for item in value]
-    if key == "opponents" and isinstance(value, str):
+    if key in ("opponents", "teacher") and isinstance(value, str):
         file, _, name = value.rpartition(":")
         if file.endswith(".py"):
             return f"{_anchor_paths(file, folder, key)}:{name}"

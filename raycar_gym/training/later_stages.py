@@ -1,0 +1,21 @@
+"""Finding a later stage's mistakes at the start, since a run cannot resume with another recipe."""
+
+from raycar_gym.drivers.env_options import preset_of
+from raycar_gym.drivers.registry import BASELINE, load_driver, load_opponents
+from raycar_gym.env.settings import EnvSettings
+from raycar_gym.support.errors import choose
+from raycar_gym.training.recipes.recipe import Recipe
+
+
+def check_stage(recipe: Recipe) -> None:
+    """Refuse a wrong option or an unknown driver, without the cost of building the envs."""
+    if recipe.league:
+        for matchup in recipe.matchups(past_self=BASELINE):
+            check_stage(matchup)
+        return
+    load_opponents(EnvSettings(**preset_of(recipe.env_id) | recipe.env).opponents)
+    for name in recipe.evaluation.env:
+        choose("option", name, EnvSettings.model_fields)
+    load_opponents(recipe.evaluation.env.get("opponents"))
+    if recipe.imitation and recipe.camera.teacher:
+        load_driver(recipe.camera.teacher)
