@@ -1,9 +1,11 @@
+import itertools
 import math
 import signal
 import time
 
 import numpy as np
 import pytest
+from cyclonedds.sub import DataReader
 from rosbags.highlevel import AnyReader
 
 from raycar_gym.ros import messages as kinds
@@ -123,6 +125,20 @@ def test_two_cars_and_an_opponent_under_other_names(start, monkeypatch):
     assert place_of(peer.last("/red/odom")) == pytest.approx((*ahead, yaw))
     assert place_of(peer.last("/blue/odom")) == pytest.approx((x, y, yaw))
     assert peer.last("/scan").ranges[540] == pytest.approx(1 - 0.275 - 0.29, abs=0.01)
+
+
+def test_a_flood_of_commands_does_not_keep_a_node_taking():
+    with Peer({"/drive": kinds.DRIVE}, {"/drive": kinds.DRIVE}) as peer:
+        ((topic, reader),), take = peer._readers.items(), DataReader.take
+        sent = iter(range(5))
+
+        def take_as_another_arrives(count):
+            for _ in itertools.islice(sent, 1):
+                peer.send("/drive", **drive(1.0))
+            return take(reader, count)
+
+        reader.take = take_as_another_arrives
+        assert len(peer.take(topic)) == 1
 
 
 def test_real_time_runs_without_commands_and_the_cars_wait(start):
