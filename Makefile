@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 INSTALL_TORCH := $(BIN)/pip install --quiet --constraint constraints.txt --no-deps torch
 
-.PHONY: demo test test-clients check leaderboard
+.PHONY: demo test test-clients check docs leaderboard
 
 demo: .venv/core
 	$(BIN)/raycar demo
@@ -21,6 +21,9 @@ check: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
 leaderboard: .venv/core
 	$(BIN)/python -m benchmarks.leaderboard
 
@@ -31,13 +34,17 @@ $(BIN)/pip:
 	$(INSTALL) .
 	touch $@
 
+.venv/docs: pyproject.toml | $(BIN)/pip
+	$(INSTALL) '.[docs]'
+	touch $@ .venv/core
+
 # On Linux, PyPI's PyTorch brings gigabytes of CUDA. Take one that is at hand, or else a CPU build.
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
 ifeq ($(shell uname),Linux)
 	$(INSTALL_TORCH) --no-index 2>/dev/null || $(INSTALL_TORCH) --index-url $(TORCH_INDEX)
 endif
 	$(INSTALL) '.[dev]'
-	touch $@ .venv/core
+	touch $@ .venv/core .venv/docs
 
 .venv/rclpy/ready: $(addprefix tests/ros/rclpy_client/,install requirements.txt CMakeLists.txt)
 	PYTHON=$(PYTHON) tests/ros/rclpy_client/install .venv/rclpy

@@ -13,7 +13,7 @@ from raycar_gym.cli.app import main
 
 PROJECT = Path(__file__).parents[1]
 README = PROJECT / "README.md"
-PAGES = [README, *sorted(PROJECT.glob("docs/*.md"))]
+PAGES = [README, PROJECT / "CONTRIBUTING.md", *sorted(PROJECT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
@@ -28,7 +28,11 @@ def users_folder(tmp_path, monkeypatch):
     Path("speedway_map.yaml").rename("lab.yaml")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+# A tutorial's Python needs the commands before it, so test_tutorials.py runs that.
+WITH_PYTHON = [page for page in PAGES if blocks(page, "python") and "tutorial" not in page.name]
+
+
+@pytest.mark.parametrize("page", WITH_PYTHON, ids=lambda page: page.name)
 def test_a_pages_python_runs(page):
     names = {"__name__": "manual"}
     if page != README:
