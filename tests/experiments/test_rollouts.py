@@ -33,6 +33,7 @@ def test_episodes_do_not_depend_on_the_batch(driver):
         {"env_id": "RayCarCamera-v0"},
         {"observation": "dict", "history": 2, "scan_delay": [0, 0.1], "backend": "sweep"},
         {"env_id": "RayCarCamera-v0", "beams": 0, "driver": "pure-pursuit"},
+        {"driver": "ppo-camera", "randomize": {"looks": True}},
     ],
     ids=str,
 )
