@@ -108,7 +108,8 @@ def test_its_export_takes_the_observation_and_drives_alike(run_folder, tmp_path)
     export_onnx(agent, path := tmp_path / "agent.onnx")
     (actions,) = onnxruntime.InferenceSession(path).run(None, dict(seen))
     np.testing.assert_allclose(actions, agent.act(seen), atol=1e-5)
-    theirs, ours = raycar_gym.evaluate([path, agent], episodes=1, physics="numba", time_limit=0.4)
+    one_step = {"physics": "numba", "max_episode_steps": 1}  # Later, rounding can change a pixel.
+    theirs, ours = raycar_gym.evaluate([path, agent], episodes=2, **one_step)
     assert theirs.steering_rate == pytest.approx(ours.steering_rate, rel=1e-3)
 
 
