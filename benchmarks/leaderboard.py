@@ -2,7 +2,7 @@
 
 python -m benchmarks.leaderboard [TABLE...] [DRIVER...]
 
-With the names of drivers, only their rows of the tables of laps are made again.
+With the names of drivers, only their rows of the tables of laps and races are made again.
 The tables on real maps need RAYCAR_TEST_MAPS, and are left as they are without it. Each shipped
 agent's scores also go to scores.json in its folder.
 """
@@ -19,6 +19,7 @@ from pathlib import Path
 import numpy as np
 
 import raycar_gym
+from benchmarks.leaderboard_races import races
 from benchmarks.leaderboard_robustness import looks_for, robustness_row
 from benchmarks.real_maps import BENCHMARK, CIRCUITS, SLAM
 from raycar_gym.drivers.trained.loading import agent_names
@@ -30,7 +31,7 @@ from raycar_gym.training.recipes.loading import load_recipe
 PAGE = Path(__file__).parents[1] / "docs/leaderboard.md"
 DRIVERS = [*agent_names(), "raceline", "pure-pursuit", "furthest-pixel", "follow-the-gap"]
 ON_NEW_TRACKS = [*agent_names(), "furthest-pixel"]  # planning 200 racelines takes too long
-LAPS, RACES = 10, 50
+LAPS = 10
 NEW_SEEDS = range(2_000_000, 2_000_200)  # of tracks that neither training nor its evaluation sees
 
 Table = dict[str, dict[str, str]]
@@ -90,15 +91,6 @@ def completed(laps: Sequence[Score]) -> str:
     return f"{sum(score.completed for score in laps)} of {len(laps)}"
 
 
-def races() -> Table:
-    tracks = real_tracks(BENCHMARK)
-    scores = raycar_gym.evaluate("ppo-race", tracks, RACES, opponents=3)
-    counts = np.array([(score.wins, score.races_with_contact) for score in scores])
-    shares = [*counts / RACES, counts.mean(axis=0) / RACES]
-    cells = [f"{won:.1%} / {touched:.1%}" for won, touched in shares]
-    return {"ppo-race": dict(zip([*BENCHMARK, "All"], cells, strict=True))}
-
-
 def training() -> Table:
     table = {}
     for name in agent_names():
@@ -120,7 +112,7 @@ ON_REAL_MAPS: dict[str, Callable[[Sequence[str]], Table]] = {
     "circuits": partial(lap_times, CIRCUITS),
     "robustness": robustness,
     "slam": partial(lap_times, SLAM),
-    "races": lambda _: races(),
+    "races": lambda drivers: races(drivers, real_tracks(BENCHMARK)),
 }
 TABLES = ON_REAL_MAPS | {"generated": generated, "training": lambda _: training()}
 
@@ -169,6 +161,8 @@ def main(names: Sequence[str] = (), page: Path = PAGE, agents: Path | None = Non
             continue
         print(f"Scoring {name}.", flush=True)
         table = TABLES[name](drivers or DRIVERS)
+        if not table:
+            continue
         print(markdown(table), flush=True)
         publish(name, table, page, agents or bundled("agents"), is_whole=not drivers)
 

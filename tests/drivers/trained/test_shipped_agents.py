@@ -46,6 +46,12 @@ def test_ppo_camera_laps_under_random_looks_with_no_scan():
     assert (score.completed, score.job.options["beams"]) == (4, 0)
 
 
+def test_ppo_league_passes_a_line_follower_from_the_back():
+    opponents = ["pure-pursuit"] * 3
+    (score,) = evaluate("ppo-league", "meadow", 10, opponents=opponents, laps=1, physics="numba")
+    assert score.wins >= 8
+
+
 def test_ppo_race_wins_cleanly_from_the_back():
     (score,) = evaluate("ppo-race", "meadow", 10, opponents=3, laps=2)
     assert score.wins >= 8
