@@ -21,6 +21,8 @@ calls = itertools.count(1)
 def drive(observation):
     if pathlib.Path("fail").exists():
         raise RuntimeError("it broke")
+    if pathlib.Path("exit").exists():
+        raise SystemExit(1)
     if pathlib.Path("nan").exists():
         return [0.0, float("nan")]
     return [next(calls) % 500 / 1000, 1.0]
@@ -100,8 +102,10 @@ def test_it_stops_for_each_sensor_that_fails_and_then_drives_on(start, counting,
         ("speed is nan", send_nan),
         ("invalid or too close", lambda: send_scan(corridor_scan(time.time_ns()) | blind)),
         ("is NaN or infinite", lambda: ((tmp_path / "nan").touch(), sense(peer))),
+        ("it broke", lambda: ((tmp_path / "fail").touch(), sense(peer))),
     ]
     for words, fail in failures:
+        (tmp_path / "nan").unlink(missing_ok=True)
         peer.until(lambda: speed(peer) == 1.5, lambda: sense(peer))
         said = len(pilot.output)
         peer.until(lambda w=words, said=said: speed(peer) == 0 and w in pilot.output[said:], fail)
@@ -114,7 +118,7 @@ def test_its_last_command_is_a_stop(start, counting, tmp_path, ending):
     pilot, peer = start(f"ros drive {counting} --timeout 600"), real_car()
     peer.until(lambda: speed(peer) > 0, lambda: sense(peer))
     if ending == "exception":
-        (tmp_path / "fail").touch()
+        (tmp_path / "exit").touch()
     else:
         pilot.send_signal(signal.Signals[ending])
     assert pilot.wait(PATIENCE) == (ending == "exception") and "Traceback" not in pilot.output

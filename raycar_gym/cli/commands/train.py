@@ -52,7 +52,7 @@ def train(
     ] = None,
 ) -> None:
     """Train an agent with PPO or SAC. Options given here replace the recipe's."""
-    from raycar_gym.training.recipes.loading import load_recipe, recipe_names
+    from raycar_gym.training.recipes.loading import load_recipe
     from raycar_gym.training.run import Run
 
     given = {"start_from": start_from, "steps": steps, "seed": seed}
@@ -64,7 +64,7 @@ def train(
     for assignment in assignments or ():
         _assign(changes, assignment)
     start_from = changes.get("start_from")
-    if str(recipe).startswith("fine-tune") and recipe in recipe_names() and not start_from:
+    if recipe == "fine-tune" and not start_from:
         raise InputError("Say which agent to fine-tune, such as --start-from ppo-robust.")
     run = Run.resume(folder) if resume else None
     if run is None or recipe or changes:

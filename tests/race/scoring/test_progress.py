@@ -247,8 +247,8 @@ def test_a_start_at_a_crossing_is_on_the_road_that_it_faces_along(yaw, sign, shi
 
 def test_a_start_off_the_road_is_paid_from_where_it_joins():
     track, _ = shortcut_tracks.dead_end()
-    path = through((19, 3), (11, 3), (11, 5), (18, 5))
-    assert carry(track, path)[2, -1, 0] == pytest.approx(6, abs=0.1)
+    path = through((19.1, 3), (11, 3), (11, 5), (18, 5))  # it is on the road from x = 11.9
+    assert carry(track, path)[2, -1, 0] == pytest.approx(6.1, abs=0.05)
 
 
 @pytest.mark.parametrize("ahead", [0.1, 0.4, -0.3])
