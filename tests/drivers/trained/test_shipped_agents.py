@@ -41,6 +41,28 @@ def test_ppo_lidar_laps_circuits_as_teams_mapped_them(slam_circuit):
     assert score.completed == 3
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"car": {"delay": 0.12}},
+        {"car": {"friction": 0.5}},
+        {"car": "zurich"},
+        {"env_id": "RayCarReal-v0", "physics": "bullet"},
+    ],
+    ids=str,
+)
+def test_ppo_robust_laps_with_other_cars_floors_and_sensors(options):
+    (score,) = evaluate("ppo-robust", "meadow", 4, **options)
+    assert score.completed == 4
+
+
+def test_ppo_robust_corners_more_slowly_as_its_dial_is_turned_down():
+    agents = [load_agent("ppo-robust") for _ in range(3)]
+    agents[1].grip, agents[2].grip = 0.7, 0.4
+    full, lower, lowest = (score.mean_lap_time for score in evaluate(agents, "meadow", 1))
+    assert 1.05 * full < lower < lowest / 1.05
+
+
 def test_ppo_camera_laps_under_random_looks_with_no_scan():
     (score,) = evaluate("ppo-camera", "warehouse", 4, randomize={"looks": True})
     assert (score.completed, score.job.options["beams"]) == (4, 0)
