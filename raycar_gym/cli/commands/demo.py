@@ -37,6 +37,7 @@ def demo(
             backend = "sweep"
     given = options.env_options(None, backend=backend)
     with progress("Laps", len(_DRIVERS)) as advance:
+        _compile_the_agents_kernels(backend)
         scores = evaluate(
             _DRIVERS, track, 1, seed=seed, keep_lines=True, on_progress=advance, **given
         )
@@ -51,3 +52,14 @@ def demo(
     err.print(f"Wrote {plot}")
     if video:
         save_scores_video(scores, video, view)
+
+
+def _compile_the_agents_kernels(backend: str | None) -> None:
+    """They are needed last, but the second core is idle only now, while the track is prepared."""
+    from raycar_gym.drivers.trained.compiled.network import CompiledNetwork
+    from raycar_gym.drivers.trained.loading import load_agent
+    from raycar_gym.sensors.scans.scanners import compile_sweep_early
+
+    CompiledNetwork(load_agent(_DRIVERS[-1]).network, 1).compile_early()
+    if backend in (None, "sweep"):
+        compile_sweep_early()

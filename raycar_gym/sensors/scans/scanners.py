@@ -14,7 +14,7 @@ from raycar_gym.sensors.scans.settings import ScanSettings
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import bind, inline, kernel
 from raycar_gym.support.simd import prefetch
-from raycar_gym.world.bodies import Scene
+from raycar_gym.world.bodies import VIEW, Scene
 from raycar_gym.world.walls.index import Walls, candidates
 
 MOST_TABLE_BYTES = 4 * 2**30  # for all the tracks of an env together
@@ -84,6 +84,14 @@ class SweepScanner(_PlanarScanner):
 
     def close(self) -> None:
         """Nothing to release."""
+
+
+def compile_sweep_early() -> None:
+    """Let another core compile the scan now, before there is a track. Only the types matter."""
+    cells, indices = np.zeros((1, 3), np.int32), np.zeros(1, np.int32)
+    walls = Walls(np.zeros((1, 4), np.float32), np.zeros((1, 6)), cells, indices)
+    beams, rows = make_beams(np.array([-1.0, 1.0]), 1.0), np.zeros((1, 2), np.float32)
+    bind(_sweep, walls, beams, make_scratch(walls, beams), indices, np.zeros(1, VIEW), rows)
 
 
 @kernel

@@ -9,7 +9,7 @@ from raycar_gym.drivers.trained.agent_network import Layer, Network, Normalisati
 from raycar_gym.drivers.trained.compiled.dense_layer import apply_layer, padded_zeros
 from raycar_gym.drivers.trained.compiled.parity import Basis, fold_vector
 from raycar_gym.drivers.trained.compiled.symmetry import find_bases
-from raycar_gym.support.jit import inline, kernel
+from raycar_gym.support.jit import bind, inline, kernel
 from raycar_gym.support.threads import split
 
 _ROWS = 32  # that pass through all the layers together, and so stay in the cache
@@ -60,6 +60,11 @@ class CompiledNetwork:
 
         split(work, len(actions), min(self._threads, len(actions) // _ROWS_PER_THREAD))
         return self._network.bound(actions)
+
+    def compile_early(self) -> None:
+        """Let another core compile the kernel now, ahead of the first call."""
+        rows = np.zeros((1, 2), np.float32)
+        bind(_forward, self._layers, *self._take_scratch(), rows, rows)
 
     def _take_scratch(self) -> tuple[np.ndarray, np.ndarray]:
         """Room for one row of inputs, and for some rows of the inputs' and two layers' parts."""
