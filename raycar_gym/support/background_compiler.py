@@ -22,6 +22,7 @@ from raycar_gym.support.threads import usable_cores
 
 _MARK = "raycar_gym-background-compiler"  # in the second process's arguments
 _PATIENCE = 20.0  # s that a process which was started early waits for its first job
+_PATIENCE_BETWEEN_JOBS = 2.0  # s, about as long as a new process takes to start
 
 
 class Job(NamedTuple):
@@ -119,14 +120,14 @@ class _Queue:
 
     def _next_job(self, process: Any) -> Job | None:
         with self._changed:
-            if self._begun is None:
-                self._changed.wait_for(
-                    lambda: self._waiting or process is not self._process, _PATIENCE
-                )
+            patience = _PATIENCE
+            if self._begun is not None and process is self._process:
+                compile_progress.note_done(self._begun.kernel.py_func)
+                self._begun, patience = None, _PATIENCE_BETWEEN_JOBS
+                self._changed.notify_all()
+            self._changed.wait_for(lambda: self._waiting or process is not self._process, patience)
             if process is not self._process:
                 return None
-            if self._begun is not None:
-                compile_progress.note_done(self._begun.kernel.py_func)
             if not self._waiting:
                 self.stop()
                 return None

@@ -27,6 +27,7 @@ def demo(
     from raycar_gym.viewer.plots import check_plot
 
     plot = options.check_output(plot)
+    _compile_the_agents_kernels(backend)
     check_plot(plot, len(_DRIVERS))
     view = options.check_video(video, view)
     if backend is None:
@@ -37,7 +38,6 @@ def demo(
             backend = "sweep"
     given = options.env_options(None, backend=backend)
     with progress("Laps", len(_DRIVERS)) as advance:
-        _compile_the_agents_kernels(backend)
         scores = evaluate(
             _DRIVERS, track, 1, seed=seed, keep_lines=True, on_progress=advance, **given
         )
