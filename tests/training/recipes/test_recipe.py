@@ -6,7 +6,8 @@ from raycar_gym.training.recipes.loading import load_recipe, recipe_names
 
 @pytest.mark.parametrize("name", recipe_names())
 def test_every_built_in_recipe_loads_and_trains_on_generated_tracks(name):
-    assert load_recipe(name).env["track"] == "random"
+    for stage in load_recipe(name).stages():
+        assert stage.env["track"] in ("random", [])  # with none, [[variety]] gives the tracks
 
 
 @pytest.mark.parametrize(
