@@ -19,7 +19,7 @@ from raycar_gym.cli.console import show_table
 from raycar_gym.fit.logs.log_files import read_logs
 from raycar_gym.fit.logs.runs import RATE
 from raycar_gym.fit.stretches import WARM_UP
-from raycar_gym.race.observation.readings import SPIN_SCALE
+from raycar_gym.race.observation.scales import SPIN_SCALE
 
 
 def replay_errors(car: object, paths: Sequence[Path]) -> np.ndarray:

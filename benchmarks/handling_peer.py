@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from raycar_gym import Grid, Track
 from raycar_gym.cli.console import show_table
-from raycar_gym.race.observation.readings import SPIN_SCALE
+from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.vehicle.car import GRAVITY, load_car
 
 RATE = 100  # Hz

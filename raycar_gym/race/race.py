@@ -4,7 +4,6 @@ import copy
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from raycar_gym.race.batch import REPORT, TERMS
 from raycar_gym.race.batch_builder import build_batch
 from raycar_gym.race.configuration import Changes, Configurations
 from raycar_gym.race.drivers_by_car import DriversByCar, car_and_spread
+from raycar_gym.race.live_state import LiveState
 from raycar_gym.race.observation.car_cameras import CarCameras
 from raycar_gym.race.observation.observer import Observations, Observer
 from raycar_gym.race.opponents import Opponent, OpponentCars
@@ -21,7 +21,7 @@ from raycar_gym.race.reset.episode_start import start_as_requested
 from raycar_gym.race.reset.reset_options import read_reset_options
 from raycar_gym.race.reset.scenario_options import read_scenarios
 from raycar_gym.race.reset.scenario_search import start_with_scenarios
-from raycar_gym.race.saved_state import PAST, State, check_fit, with_pasts_for
+from raycar_gym.race.saved_state import State
 from raycar_gym.race.settings import RaceSettings
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.jit import bind, kernel
@@ -31,7 +31,6 @@ from raycar_gym.vehicle.integrators.numba_integrator import NumbaIntegrator
 from raycar_gym.vehicle.placement import update_car_bodies
 from raycar_gym.world.bodies import Scene
 from raycar_gym.world.loading import load_tracks
-from raycar_gym.world.signature import signature
 
 Lineup = Sequence[tuple[Opponent, int]]  # each opponent, and how many cars of a world it drives
 
@@ -66,6 +65,9 @@ class Race:
             batch.physics.cars["holds_speed"][tuple(observer.rows.T)] = holds_speed
 
         self.configurations = Configurations(settings, batch, self.tracks, self._prepare)
+        self.live_state = LiveState(
+            batch, self.tracks, self._observers(), self._opponents, self.configurations
+        )
         self._follow_configurations()
 
         self._restarts, self._no_motions = read_reset_options(batch, np.arange(worlds), {})
@@ -97,7 +99,7 @@ class Race:
             self.check_begun()
         requests = read_reset_options(self.batch, worlds, options or {})
         scenarios = read_scenarios(self.batch, options) if options else []
-        before = self._snapshot() if scenarios else None
+        before = self.live_state.snapshot() if scenarios else None
         if seeds is not None or not self.has_begun:
             streams = self.batch.worlds["stream"]
             for world in worlds.tolist():
@@ -176,7 +178,7 @@ class Race:
 
     def get_state(self) -> State:
         self.check_begun()
-        return self._snapshot()
+        return self.live_state.snapshot()
 
     def set_state(self, state: State) -> None:
         self._check_open()
@@ -248,43 +250,9 @@ class Race:
         if self.cars > 1:
             update_car_bodies(self.batch.physics, start, stop)
 
-    def _snapshot(self) -> State:
-        arrays = {name: array.copy() for name, array in self._live_arrays().items()}
-        lengths, changes = self.batch.centerlines.laps["length"], self.configurations.changes
-        return State(arrays, lengths.copy(), self._signatures.copy(), dict(changes))
-
     def _restore(self, state: State) -> None:
-        state = with_pasts_for(self._live_arrays(), state)
-        check_fit(state, self._live_arrays(), self.batch.centerlines, self._signatures)
-        take_up_configurations = self.configurations.check(state.configurations)
-        for name, array in self._live_arrays().items():
-            array[...] = state.arrays[name]
-        take_up_configurations()
+        self.live_state.restore(state)
         self._follow_configurations()
-
-    @cached_property
-    def _signatures(self) -> np.ndarray:
-        return np.array([signature(track) for track in self.tracks])
-
-    def _live_arrays(self) -> dict[str, np.ndarray]:
-        batch, physics = self.batch, self.batch.physics
-        per_row = {f"held_{k}": observer.held for k, observer in enumerate(self._observers())}
-        per_row |= {
-            f"memory_{k}": opponent.driver.memory for k, opponent in enumerate(self._opponents)
-        }
-        return {
-            **{
-                name: getattr(physics, name)
-                for name in ("cars", "bodies", "track_of", "model_index")
-            },
-            **{name: getattr(batch, name) for name in ("worlds", "racers", "reports", "looks")},
-            **{name: rows.reshape(self.worlds, -1) for name, rows in per_row.items()},
-            **{
-                f"{PAST}{name}_{k}": rings
-                for k, observer in enumerate(self._observers())
-                for name, rings in observer.rings.items()
-            },
-        }
 
     def _check_open(self) -> None:
         if self.is_closed:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from raycar_gym.race.observation.readings import SPIN_SCALE
+from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.race.race import Race
 from raycar_gym.race.settings import OdometrySettings
 from raycar_gym.ros import messages

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from raycar_gym.drivers.driver import Driver
-from raycar_gym.race.observation.readings import SPIN_SCALE
+from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.errors import InputError
 from raycar_gym.vehicle.car import GRAVITY, CarSettings

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from raycar_gym.race.batch import Batch
-from raycar_gym.race.observation.readings import SPIN_SCALE
+from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.race.observation.sensor_streams import ODOMETRY_BIAS, ODOMETRY_NOISE, stream_of
 from raycar_gym.support.jit import kernel
 from raycar_gym.support.random_streams import normal, uniform

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from raycar_gym.race.batch import Batch
+from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.support.jit import inline, kernel
 from raycar_gym.support.vectors import (
     add,
@@ -24,7 +25,6 @@ from raycar_gym.vehicle.car import GRAVITY
 from raycar_gym.vehicle.records import model_of
 from raycar_gym.world.frenet import point_at
 
-SPIN_SCALE = 10.0  # rad/s
 ACCELERATION_SCALE = 3 * GRAVITY  # m/s²
 ROOM_SCALE = 10.0  # car lengths
 CURVATURE_SAMPLES = 16  # two car lengths apart, from the car on

@@ -10,9 +10,9 @@ from raycar_gym.race.observation.readings import (
     ACCELERATION_SCALE,
     CURVATURE_SAMPLES,
     ROOM_SCALE,
-    SPIN_SCALE,
     Models,
 )
+from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.race.observation.visible_objects import COLUMNS, RADIUS_SCALE
 from raycar_gym.race.settings import RaceSettings
 from raycar_gym.support.errors import InputError
