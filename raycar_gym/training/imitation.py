@@ -6,13 +6,13 @@ would have done (DAgger: Ross, Gordon and Bagnell, 2011).
 """
 
 import copy
+from typing import Any
 
 import numpy as np
 import torch
 from scipy.ndimage import minimum_filter1d
 
 from raycar_gym.drivers.trained.agent import Agent
-from raycar_gym.drivers.trained.agent_network import Normalisation
 from raycar_gym.drivers.trained.compiled.network import normalise
 from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.race.observation.observer import Observer
@@ -33,8 +33,50 @@ _BLIND = 0.002  # of the range: all that a car reads from inside one of them
 _FULLEST = 1.5  # of an action, which saturates at 1
 
 
-class Imitator(PpoLearner):
-    """PPO with a second loss: the squared gap between its actions and those of `start_from`."""
+class RoadLearner(PpoLearner):
+    """PPO with a second loss: the squared gap between its actions and those of a teacher."""
+
+    every = 1
+    """Steps from one lesson to the next."""
+
+    def __init__(self, recipe: Recipe, train_env: TrainingEnv, first_step: int = 0) -> None:
+        super().__init__(recipe, train_env, first_step)
+        self._road_observer = _make_road_observer(train_env.race, self.every)
+        # The latest rollout: what each car saw, what the teacher did, and how much that counts.
+        self._shape = -(-recipe.ppo.n_steps // self.every), recipe.cars
+        self._inputs = np.zeros((*self._shape, train_env.actor_inputs), np.float32)
+        self._actions, self._weights = np.zeros((2, *self._shape, 2), np.float32)
+        optimizer = self.model.policy.optimizer
+        self._plain_step, optimizer.step = optimizer.step, self._step
+
+    def _lesson(self, inputs: np.ndarray, road: np.ndarray) -> tuple[np.ndarray, Any]:
+        """The teacher's (N, 2) actions and their weights, given the scans of the road alone."""
+        raise NotImplementedError
+
+    def _after_step(self, inputs: np.ndarray) -> None:
+        row, skipped = divmod(self.steps // self.recipe.cars % self.recipe.ppo.n_steps, self.every)
+        if skipped:
+            return
+        layout = self.train_env.seats.layout
+        road = self._road_observer.observe()[:, : layout.past_scans.stop]
+        self._inputs[row] = inputs[:, : self.train_env.actor_inputs]
+        actions, weights = self._lesson(self._inputs[row], road)
+        self._actions[row] = actions.clip(-_FULLEST, _FULLEST)
+        self._weights[row] = weights * (road[:, layout.scan].max(axis=1, keepdims=True) > _BLIND)
+
+    def _step(self) -> None:
+        count, actor = -(-self.model.batch_size // self.every), self.model.actor
+        batch = tuple(torch.randint(n, (count,)).numpy() for n in self._shape)
+        inputs = self._inputs.reshape(-1, self.train_env.actor_inputs)
+        actions = actor.forward(inputs, np.ravel_multi_index(batch, self._shape))
+        gaps = (actions - self._actions[batch]) * self._weights[batch]
+        actor.backward(gaps * (2 * self.recipe.imitation / gaps.size))
+        self.model.logger.record_mean("train/imitation_loss", float(np.square(gaps).mean()))
+        self._plain_step()
+
+
+class Imitator(RoadLearner):
+    """Its teacher is `start_from`."""
 
     def __init__(self, recipe: Recipe, train_env: TrainingEnv, first_step: int = 0) -> None:
         super().__init__(recipe, train_env, first_step)
@@ -42,12 +84,6 @@ class Imitator(PpoLearner):
         self._student = torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
         self._teacher = copy.deepcopy(self._student).requires_grad_(False)
         self._teacher_network = Perceptron(self._actor(), recipe.cars)
-        self._road_observer = _make_road_observer(train_env.race)
-        # The latest rollout: what each car saw, what the teacher did, and whether that counts.
-        shape = recipe.ppo.n_steps, recipe.cars
-        self._inputs = torch.zeros(*shape, train_env.actor_inputs)
-        self._actions, self._on_road = torch.zeros(*shape, 2), torch.zeros(shape)
-        self._plain_step, policy.optimizer.step = policy.optimizer.step, self._step
 
     def inherit(self, parent: Agent) -> None:
         super().inherit(parent)
@@ -60,9 +96,6 @@ class Imitator(PpoLearner):
     def set_state(self, arrays: Arrays) -> None:
         if teacher := under("teacher", arrays):
             self._set_teacher({name: torch.tensor(a) for name, a in teacher.items()})
-        elif self.recipe.adaptive:  # It has left `start_from` behind, so it teaches itself.
-            self.set_policy(under("policy", arrays))
-            self._set_teacher(self._student.state_dict())
         else:  # The stage before did not imitate.
             self.inherit(load_agent(str(self.recipe.start_from)))
         super().set_state(arrays)
@@ -71,26 +104,11 @@ class Imitator(PpoLearner):
         self._teacher.load_state_dict(weights)
         self._teacher_network.read_weights(linear_layers(self._teacher.modules()))
 
-    def _after_step(self, inputs: np.ndarray) -> None:
-        observations, layout = self._road_observer.observe(), self.train_env.seats.layout
-        inputs, scan = inputs[:, : self.train_env.actor_inputs], layout.scan
-        shown, scans = inputs.copy(), slice(layout.past_scans.stop)
-        of_scans = Normalisation(*(part[scans] for part in self.train_env.normalisation))
-        shown[:, scans] = np.minimum(inputs[:, scans], normalise(of_scans, observations[:, scans]))
-        row = self.steps // self.recipe.cars % len(self._inputs)
-        self._inputs[row] = torch.from_numpy(inputs)
-        taught = self._teacher_network.forward(shown).clip(-_FULLEST, _FULLEST)
-        self._actions[row] = torch.from_numpy(taught)
-        self._on_road[row] = torch.from_numpy(observations[:, scan].max(axis=1) > _BLIND)
-
-    def _step(self) -> None:
-        batch = tuple(torch.randint(n, (self.model.batch_size,)) for n in self._on_road.shape)
-        rows, actor = (batch[0] * self.recipe.cars + batch[1]).numpy(), self.model.actor
-        actions = actor.forward(self._inputs.flatten(0, 1).numpy(), rows)
-        gaps = (actions - self._actions[batch].numpy()) * self._on_road[batch].numpy()[:, None]
-        actor.backward(gaps * (2 * self.recipe.imitation / gaps.size))
-        self.model.logger.record_mean("train/imitation_loss", float(np.square(gaps).mean()))
-        self._plain_step()
+    def _lesson(self, inputs: np.ndarray, road: np.ndarray) -> tuple[np.ndarray, Any]:
+        shown, scans = inputs.copy(), slice(road.shape[1])
+        walls = normalise(self.train_env.normalisation.of_ranges(), road)
+        shown[:, scans] = np.minimum(inputs[:, scans], walls)
+        return self._teacher_network.forward(shown), 1.0
 
 
 def road_only(track: Track) -> Track:
@@ -99,10 +117,12 @@ def road_only(track: Track) -> Track:
     return Track(track.name, track.centerline, loop.smooth(narrowest, 3) + _VERGE)
 
 
-def _make_road_observer(race: Race) -> Observer:
+def _make_road_observer(race: Race, every: int) -> Observer:
     """Senses for the same cars, but sees the walls of `road_only` tracks in place of the true."""
     walls = pack_walls([road_only(track).index for track in race.tracks])
     batch = race.batch._replace(physics=race.batch.physics._replace(walls=walls))
     # Without noise, or blindness would not show.
     exact = race.settings.replace(scan_noise=0.0, scan_dropout=0.0, observe=())
+    if every > 1:  # A late scan needs every step's pose.
+        exact = exact.replace(scan_delay=0.0)
     return Observer(batch, race.scene, exact, slice(race.players))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from raycar_gym.drivers.trained.adaptive.agent import TOP_SPEED, AdaptiveAgent, checked_grip
+from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent, checked_grip
+from raycar_gym.drivers.trained.adaptive.commands import TOP_SPEED
 from raycar_gym.vehicle.car import CarSettings
 
 

@@ -59,7 +59,7 @@ class Agent(Driver):
                 f"{self.name} needs observations shaped (N, {self.needs.size}), "
                 f"not {np.shape(observations)}."
             )
-        return (self._compiled or self.network)(observations)
+        return (self._compiled or self.network)(self._inputs(observations))
 
     def save(self, path: PathLike) -> None:
         header = {"needs": self.needs.model_dump(), "recipe": self.recipe}
@@ -73,6 +73,9 @@ class Agent(Driver):
         needs = Needs(**header["needs"])
         network = cls._read_network(under("network", arrays), needs)
         return cls(network, needs, name, dict(header["recipe"]), under("policy", arrays))
+
+    def _inputs(self, observations: np.ndarray) -> np.ndarray:
+        return observations
 
     @staticmethod
     def _read_network(arrays: Arrays, needs: Needs) -> Network:

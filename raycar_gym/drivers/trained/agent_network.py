@@ -38,6 +38,10 @@ class Normalisation(NamedTuple):
         floor = np.full(ranges, _NEAR / layout.max_range, np.float32)
         return cls(floor, scale, shift)
 
+    def of_ranges(self) -> "Normalisation":
+        """The same for the ranges alone."""
+        return Normalisation(*(part[: len(self.floor)] for part in self))
+
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         """(N, D) to (N, D) float32."""
         inputs = np.array(observations, np.float32, order="C")

@@ -6,10 +6,11 @@ from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
 from raycar_gym.drivers.trained.agent import AGENT_FILE, Agent
 from raycar_gym.drivers.trained.agent_file import read_archive
 from raycar_gym.drivers.trained.camera.agent import CameraAgent
+from raycar_gym.drivers.trained.traffic_agent import TrafficAgent
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled
 
-_CLASSES: tuple[type[Agent], ...] = (Agent, AdaptiveAgent, CameraAgent)
+_CLASSES: tuple[type[Agent], ...] = (Agent, AdaptiveAgent, CameraAgent, TrafficAgent)
 
 
 def agent_names() -> list[str]:

@@ -6,20 +6,19 @@ import gymnasium as gym
 import numpy as np
 
 from raycar_gym.drivers.trained.adaptive import memory as adaptive_memory
-from raycar_gym.drivers.trained.adaptive.agent import (
-    GRIPS,
-    AdaptiveAgent,
-    commands_for,
-)
+from raycar_gym.drivers.trained.adaptive.agent import GRIPS, AdaptiveAgent
+from raycar_gym.drivers.trained.adaptive.commands import Commands
 from raycar_gym.drivers.trained.adaptive.memory import FEATURE_COUNT, MEMORY_SIZE, Memory
 from raycar_gym.drivers.trained.agent_needs import Needs
-from raycar_gym.drivers.trained.agent_network import Normalisation
 from raycar_gym.drivers.trained.compiled.network import normalise
-from raycar_gym.race.observation.readings import SPIN_SCALE
+from raycar_gym.drivers.trained.perception.compiled import read_scan
+from raycar_gym.drivers.trained.perception.reading import paths_for
+from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.training.adaptive import privileged
 from raycar_gym.training.algorithms.mirror import Reflection
 from raycar_gym.training.recipes.adaptive import AdaptiveSettings
 from raycar_gym.training.recipes.recipe import Recipe
+from raycar_gym.training.scan_inputs import reading_normalisation, reading_reflection
 from raycar_gym.training.training_env import TrainingEnv
 from raycar_gym.vehicle.car import GRAVITY
 
@@ -44,15 +43,12 @@ class AdaptiveEnv(TrainingEnv):
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe.model_copy(update={"env": recipe.env | _TRUE_STATE}))
-        self._errors, self._rng = recipe.adaptive or AdaptiveSettings(), np.random.default_rng(0)
-        beams = self.seats.layout.scan.stop
-        floor, scale, shift = self.normalisation
-        self.normalisation = Normalisation(
-            floor,
-            np.pad(scale[:beams], (0, FEATURE_COUNT), constant_values=1),
-            np.pad(shift[:beams], (0, FEATURE_COUNT)),
-        )
-        self.actor_inputs = beams + FEATURE_COUNT
+        self._errors, layout = recipe.adaptive or AdaptiveSettings(), self.seats.layout
+        beams, unchanged = layout.scan.stop, (np.ones(FEATURE_COUNT), np.zeros(FEATURE_COUNT))
+        self.normalisation = reading_normalisation(self.normalisation, beams, *unchanged)
+        self.actor_inputs = len(self.normalisation.scale)
+        self._paths = paths_for(layout.scan_angles, layout.max_range)
+        self._commands_for = Commands(layout.scan_angles)
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (len(self.reflection().order),))
         self._memory = np.zeros((self.num_envs, MEMORY_SIZE), np.float32)
         self._episodes = np.zeros(self.num_envs, _EPISODE)
@@ -68,21 +64,14 @@ class AdaptiveEnv(TrainingEnv):
     def reflection(self) -> Reflection:
         features = adaptive_memory.MIRROR_SIGNS.tolist()
         signs = [*features, *privileged.STATE_SIGNS, *privileged.CAR_SIGNS]
-        return Reflection.reversal(self.seats.layout.scan.stop).beside(Reflection.in_place(signs))
-
-    def seed(self, seed: int | None = None) -> Any:
-        self._rng = np.random.default_rng(seed)
-        return super().seed(seed)
+        return reading_reflection(self.seats.layout.scan.stop).beside(Reflection.in_place(signs))
 
     def reset(self) -> Any:
-        observations = np.asarray(self.venv.reset())
-        self._begin(np.arange(self.num_envs))
-        return self._inputs(observations, slice(None))
+        return self._inputs(self._reset_all(), slice(None))
 
     def step_async(self, actions: np.ndarray) -> None:
         limits = self._episodes["max_steer"], self._episodes["top_speed"]
-        angles = self.seats.layout.scan_angles
-        commands = commands_for(actions, self._ranges, angles, self._measured_speed, limits)
+        commands = self._commands_for(actions, self._ranges, self._measured_speed, limits)
         Memory.of(self._memory).note(commands)
         self.venv.step_async(commands / np.stack(limits, axis=1))
 
@@ -97,9 +86,21 @@ class AdaptiveEnv(TrainingEnv):
         stuck = [car for car in ended if infos[car].get("stuck") or infos[car].get("wrong_way")]
         rewards[stuck] += self.seats.settings.reward.collision
         rewards -= self._overuse_of_grip(observations)
-        if len(ended):
-            self._begin(ended)
+        self._start_next(ended, observations, infos)
         return self._inputs(observations, slice(None)), rewards * self._reward_scale, dones, infos
+
+    def with_walls(self, inputs: np.ndarray, scans: np.ndarray) -> np.ndarray:
+        """The actor's latest inputs as they would be if the walls in some more scans were there."""
+        ranges = np.minimum(self._ranges, scans * np.float32(self.seats.layout.max_range))
+        reading = self._reading(ranges)
+        return np.hstack([reading, inputs[:, reading.shape[1] :]])
+
+    def _reading(self, ranges: np.ndarray) -> np.ndarray:
+        reading = read_scan(self._paths, ranges) / np.float32(self.seats.layout.max_range)
+        return normalise(self.normalisation.of_ranges(), reading)
+
+    def _episode_rows(self) -> list[np.ndarray]:
+        return [self._memory, self._episodes]
 
     def _overuse_of_grip(self, observations: np.ndarray) -> np.ndarray:
         """A cost that keeps it within the dial on a floor that would allow more."""
@@ -151,5 +152,5 @@ class AdaptiveEnv(TrainingEnv):
         self._measured_speed[cars] = speed
         self._ranges[cars] = observations[:, layout.scan] * np.float32(layout.max_range)
         features = Memory.of(self._memory[cars]).sense(speed, yaw_rate, episodes["grip"])
-        seen = normalise(self.normalisation, np.hstack([observations[:, layout.scan], features]))
-        return np.hstack([seen, privileged.state_inputs(layout, observations), episodes["car"]])
+        truth = privileged.state_inputs(layout, observations), episodes["car"]
+        return np.hstack([self._reading(self._ranges[cars]), features, *truth])

@@ -12,9 +12,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from raycar_gym.drivers.trained.agent_network import Normalisation
 from raycar_gym.training.algorithms.mirror import Reflection
-from raycar_gym.training.racing.passing import PassingEnv
+from raycar_gym.training.racing.passing import PassingEnv, TrafficPassingEnv
 from raycar_gym.training.racing.past_selves import PastSelfDriver, PastSelves
 from raycar_gym.training.racing.rival_inputs import SIGNS, rival_inputs
+from raycar_gym.training.racing.slowed import at_pace
 from raycar_gym.training.recipes.recipe import Recipe
 from raycar_gym.training.training_env import TrainingEnv
 
@@ -24,9 +25,10 @@ class LeagueEnv(VecEnv):
 
     def __init__(self, recipe: Recipe, selves: PastSelves) -> None:
         recipes = recipe.matchups(PastSelfDriver(selves, recipe))
+        kind = TrafficPassingEnv if recipe.traffic else PassingEnv
         with ExitStack() as stack:
             self.envs = [
-                stack.enter_context(closing(PassingEnv(each, matchup.passing)))
+                stack.enter_context(closing(kind(at_pace(each, matchup.pace), matchup.passing)))
                 for each, matchup in zip(recipes, recipe.league, strict=True)
             ]
             self._stack = stack.pop_all()

@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from raycar_gym.training.racing.traffic_env import TrafficEnv
 from raycar_gym.training.recipes.recipe import Recipe
 from raycar_gym.training.training_env import TrainingEnv
 
 _REACH = 2.0  # car lengths behind a rival at which a pass begins, and ahead at which it ends
+_CLEAR = 7.0  # car lengths
 
 
 class PassingEnv(TrainingEnv):
-    """Pays `weight` for each whole pass, and takes it back as a rival passes."""
+    """Pays `weight` for each whole pass, and takes it back as a rival passes.
+
+    With a weight, an episode is cut short once the learner has left all its rivals behind.
+    """
 
     def __init__(self, recipe: Recipe, weight: float) -> None:
         super().__init__(recipe)
@@ -30,9 +35,19 @@ class PassingEnv(TrainingEnv):
         gains = self._weight * ((self._passed() - self._before) * counts).sum(axis=1)
         rewards += gains
         self._reward += float(gains.sum())
+        if self._weight and self.race.cars > 1:
+            is_clear = ((self._leads() > _CLEAR) | self.race.batch.racers["retired"][:, 1:]).all(1)
+            self._end(is_clear, (observations, dones, infos), is_truncated=True)
         return observations, rewards, dones, infos
 
     def _passed(self) -> np.ndarray:
         """(worlds, rivals) how much of each pass is done, from 0 to 1."""
+        return (self._leads() / (2 * _REACH) + 0.5).clip(0, 1)
+
+    def _leads(self) -> np.ndarray:
         lengths = self.race.batch.reports["distance"] / self.seats.car.length
-        return ((lengths[:, :1] - lengths[:, 1:]) / (2 * _REACH) + 0.5).clip(0, 1)
+        return lengths[:, :1] - lengths[:, 1:]
+
+
+class TrafficPassingEnv(PassingEnv, TrafficEnv):
+    """The same for an agent that sees how other cars move."""

@@ -7,9 +7,10 @@ import numpy as np
 
 from raycar_gym.drivers.driver import Driver
 from raycar_gym.drivers.env_options import preset_of
-from raycar_gym.drivers.trained.agent_needs import SEAT_OPTIONS
+from raycar_gym.drivers.trained.agent_needs import SEAT_OPTIONS, Needs
 from raycar_gym.drivers.trained.agent_network import Network
 from raycar_gym.drivers.trained.compiled.network import CompiledNetwork
+from raycar_gym.drivers.trained.traffic_agent import TrafficView
 from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.archives import Arrays, under, with_prefix
 from raycar_gym.training.recipes.league import PAST_SELF
@@ -52,18 +53,23 @@ class PastSelfDriver(Driver):
     def __init__(self, selves: PastSelves, recipe: Recipe) -> None:
         options: Mapping[str, Any] = preset_of(recipe.env_id) | recipe.env
         self.env_options = {name: options[name] for name in SEAT_OPTIONS if name in options}
-        self._selves, self._threads = selves, 1
+        self._selves, self._threads, self._sees_traffic = selves, 1, recipe.traffic
+        self._view: TrafficView | None = None
         self._compiled: dict[Network, CompiledNetwork] = {}
 
     def start(self, seats: Seats) -> None:
         self._threads = seats.settings.threads
+        if self._sees_traffic:
+            self._view = TrafficView(Needs.of(seats, {}))
+            self._view.compile()
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         networks = self._selves.networks
         if list(self._compiled) != networks:
             self._compiled = {each: CompiledNetwork(each, self._threads) for each in networks}
+        inputs = self._view(observations) if self._view else observations
         actions = np.zeros((len(observations), 2), np.float32)
         for index, network in enumerate(networks[: len(actions)]):
             rows = slice(index, None, len(networks))
-            actions[rows] = self._compiled[network](observations[rows])
+            actions[rows] = self._compiled[network](inputs[rows])
         return actions

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from raycar_gym.drivers.trained.agent import Agent
+from raycar_gym.drivers.trained.traffic_agent import TrafficAgent
 from raycar_gym.race.race import Race
 from raycar_gym.training.recipes.league import MOST_TABLES
 
@@ -48,9 +49,9 @@ def rival_inputs(races: Sequence[Race]) -> np.ndarray:
 
 def with_critic_for(parent: Agent, league: bool) -> Agent:
     """An agent to fine-tune, whose critic gains these inputs with no weight, or loses them."""
-    if parent.design is not None or _FIRST_LAYER not in parent.policy:
+    if parent.design not in (None, TrafficAgent.design) or _FIRST_LAYER not in parent.policy:
         return parent
-    width = parent.needs.size + league * len(SIGNS)
+    width = len(parent.network.normalisation.scale) + league * len(SIGNS)
     kept = parent.policy[_FIRST_LAYER][:, :width]
     weights = np.pad(kept, ((0, 0), (0, width - kept.shape[1])))
     return replace(parent, policy=parent.policy | {_FIRST_LAYER: weights})

@@ -9,10 +9,12 @@ from pydantic import Field, field_validator, model_validator
 from raycar_gym.drivers.trained.agent_needs import SEAT_OPTIONS
 from raycar_gym.race.settings import MAX_CARS
 from raycar_gym.support.errors import InputError
-from raycar_gym.support.settings import Settings
+from raycar_gym.support.settings import Settings, Span
+from raycar_gym.training.recipes.variety import Variety
 
 PAST_SELF = "past-self"
 MOST_TABLES = 16
+_LEAST_PACE = 0.5
 
 
 class Matchup(Settings):
@@ -27,6 +29,12 @@ class Matchup(Settings):
     passing: float = Field(0.0, ge=0)
     """The reward for a pass, paid bit by bit from two car lengths behind to two ahead."""
 
+    pace: Span = (1.0, 1.0)
+    """The opponents' speeds in training, as shares of their usual ones."""
+
+    variety: tuple[Variety, ...] | None = Field(None, max_length=16)
+    """In place of the recipe's own."""
+
     env: dict[str, Any] = Field(default_factory=dict)
     """Options in which these races differ from the recipe's `env`."""
 
@@ -38,7 +46,9 @@ class Matchup(Settings):
         return value
 
     @model_validator(mode="after")
-    def _keeps_the_seat(self) -> Self:
+    def _check(self) -> Self:
+        if not _LEAST_PACE <= self.pace[0] <= self.pace[1] <= 1:
+            raise InputError(f"pace must lie within {[_LEAST_PACE, 1]}, not {list(self.pace)}.")
         for name in self.env.keys() & {*SEAT_OPTIONS, "opponents"}:
             raise InputError(f"A [[league]] table's env cannot set {name}.")
         return self

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.loading import agent_names, load_agent
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled, read_toml
@@ -33,16 +34,25 @@ def load_recipe(spec: PathLike = "ppo", **changes: Any) -> Recipe:
         parent = load_agent(values["start_from"])
         if spec == "fine-tune" and parent.design and f"{spec}-{parent.design}" in recipe_names():
             return load_recipe(f"{spec}-{parent.design}", **changes)
-        names = (*INHERITED, "adaptive")
+        names = (*INHERITED, "adaptive", "traffic")
         inherited = {name: parent.recipe[name] for name in names if name in parent.recipe}
-        env = dict(parent.env_options) | ({"action": "speed"} if "adaptive" in values else {})
-        values = merged(inherited | {"env": env}, values)
+        values = merged(inherited | {"env": _env_for_child(parent, values)}, values)
     try:
         if values.get("fleet") and "car" in own_options:
             raise InputError("[[fleet]] names the cars, so leave out env.car.")
         return Recipe(**values)
     except InputError as error:
         raise InputError(f"In the recipe {spec}: {error}") from None
+
+
+def _env_for_child(parent: Agent, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The parent's own options. A child of a new design reads twice the beams, in pairs."""
+    env = dict(parent.env_options)
+    if parent.design is None and "adaptive" in values:
+        return env | {"beams": 2 * env["beams"], "action": "speed"}
+    if parent.design is None and values.get("traffic"):
+        return env | {"beams": 2 * env["beams"], "history": {"scans": 1}}
+    return env
 
 
 def _find(spec: str) -> Path:

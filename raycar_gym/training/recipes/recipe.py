@@ -14,14 +14,15 @@ from pydantic import (
     model_validator,
 )
 
-from raycar_gym.drivers.trained.adaptive.memory import PERIOD
 from raycar_gym.drivers.trained.agent_needs import SEAT_OPTIONS
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
 from raycar_gym.training.recipes.adaptive import AdaptiveSettings
 from raycar_gym.training.recipes.camera import CameraLearning, check_cameras, plain_cameras
+from raycar_gym.training.recipes.designs import check_adaptive_env, check_traffic_env
 from raycar_gym.training.recipes.fleet import Fleet
 from raycar_gym.training.recipes.league import MOST_TABLES, PAST_SELF, Matchup, divide
+from raycar_gym.training.recipes.retries import RetrySettings
 from raycar_gym.training.recipes.variety import Variety
 
 INHERITED = ("algorithm", "hidden", "mirror")  # what fine-tuning cannot change
@@ -30,6 +31,7 @@ _SET_BY_TRAINING = ("num_envs", "autoreset_mode")
 _SET_ONCE = (
     *INHERITED,
     *("seed", "cars", "start_from", "optimizer", "env_id", "past_selves", "sac", "then"),
+    "traffic",
 )
 
 Count = Annotated[int, Field(ge=1, le=10**12)]
@@ -122,6 +124,9 @@ class Recipe(Settings):
     adaptive: AdaptiveSettings | None = None
     """Makes an agent with a memory, which works in SI units."""
 
+    traffic: bool = False
+    """Makes an agent that sees how other cars move, by comparing each scan with the last."""
+
     league: Annotated[tuple[Matchup, ...], Field(max_length=MOST_TABLES)] = ()
     """Mixed opponents: each table takes a share of the cars."""
 
@@ -129,6 +134,7 @@ class Recipe(Settings):
     """How many of the latest rounds give their actor to the league's opponent `past-self`."""
 
     wrong_turn: WrongTurnSettings | None = None
+    retries: RetrySettings | None = None
 
     drive_with: Options = Field(default_factory=dict)
     """Options that the finished agent asks for in place of those it was trained with."""
@@ -170,6 +176,8 @@ class Recipe(Settings):
             raise InputError("Agents learn from the flat observation: leave out env.observation.")
         if self.adaptive:
             self._check_adaptive()
+        if self.traffic:
+            self._check_traffic()
         if self.fleet and self.league:
             raise InputError("[[league]] cannot be used with [[fleet]].")
         if self.mirror and any(width % 2 for width in self.hidden):
@@ -225,13 +233,12 @@ class Recipe(Settings):
     def _check_adaptive(self) -> None:
         if self.algorithm != "ppo" or self.drive_with:
             raise InputError("[adaptive] needs PPO, and cannot have drive_with.")
-        if self.env.get("control_hz", 1 / PERIOD) != 1 / PERIOD or self.env.get("beams") == 0:
-            raise InputError(f"[adaptive] needs a scan, and control_hz = {1 / PERIOD:g}.")
-        for name, value in (("action", "speed"), ("motion", "odometry")):
-            if self.env.get(name, value) != value:
-                raise InputError(f"[adaptive] needs env.{name} = {value!r}, or none.")
-        for name in self.env.keys() & {"history", "observe", "odometry"}:
-            raise InputError(f"[adaptive] makes its own inputs: leave out env.{name}.")
+        check_adaptive_env(self.env)
+
+    def _check_traffic(self) -> None:
+        if self.cameras or self.adaptive or self.imitation:
+            raise InputError("traffic cannot be used with cameras, [adaptive] or imitation.")
+        check_traffic_env(self.env)
 
     def _check_league(self) -> None:
         if self.env.get("opponents") or "opponents" in self.evaluation.env:
@@ -249,7 +256,9 @@ class Recipe(Settings):
         for matchup, cars, episodes in zip(self.league, *counts, strict=True):
             opponents = [past_self if name == PAST_SELF else name for name in matchup.opponents]
             env = matchup.env | {"opponents": opponents}
-            changes = {"cars": cars, "env": env, "evaluation": {"episodes": episodes}}
+            changes: Options = {"cars": cars, "env": env, "evaluation": {"episodes": episodes}}
+            if matchup.variety is not None:
+                changes["variety"] = matchup.variety
             recipes.append(Recipe(**merged(values, changes)))
         return recipes
 

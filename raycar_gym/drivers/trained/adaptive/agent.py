@@ -7,12 +7,14 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from raycar_gym.drivers.trained.adaptive.memory import FEATURE_COUNT, MEMORY_SIZE, WHEELBASE, Memory
+from raycar_gym.drivers.trained.adaptive.commands import Commands
+from raycar_gym.drivers.trained.adaptive.memory import FEATURE_COUNT, MEMORY_SIZE, Memory
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.agent_network import Network
+from raycar_gym.drivers.trained.perception.reading import paths_for, read_scan, reading_size
+from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError
 from raycar_gym.vehicle.car import CarSettings
@@ -20,45 +22,8 @@ from raycar_gym.vehicle.car import CarSettings
 if TYPE_CHECKING:
     from raycar_gym.race.observation.seats import Seats
 
-FULL_STEERING = 0.55  # rad, for an output of 1
-FULL_SPEED_GAP = 2.5  # m/s from the present speed to the target, for an output of 1
-TOP_SPEED = 8.0  # m/s
-CRAWL = 0.8  # m/s
-_LANE_LENGTH, _LANE_WIDTH = 0.58, 0.26  # m ahead of the scanner, which must be clear for a crawl
-_LANE_FIELD = 0.6  # the cosine of the widest bearing that can be in that lane
 GRIPS = (0.2, 1.5)  # the range of the dial
 _WHEELBASES = (0.2, 0.5)  # m, of the cars that it can take for 1:10
-_SPIN_SCALE = 10.0  # rad/s, as in the flat observation
-
-
-def commands_for(
-    outputs: np.ndarray,
-    ranges: np.ndarray,
-    angles: ArrayLike,
-    speed: np.ndarray,
-    limits: tuple[Any, Any],
-) -> np.ndarray:
-    """(N, 2) steering angles and target speeds, from the network's outputs within [-1, 1].
-
-    `limits` are those of the steering and of the speed. The target is at least a crawl unless
-    something is just ahead: a learner that may stop anywhere parks before whatever looks hard.
-    """
-    max_steer, max_speed = limits
-    steering = np.clip(outputs[:, 0] * FULL_STEERING, -max_steer, max_steer)
-    least = np.where(_is_clear(ranges, angles, steering), np.float32(CRAWL), np.float32(0))
-    wanted = np.maximum(speed + outputs[:, 1] * FULL_SPEED_GAP, least)
-    target = np.minimum(wanted, np.minimum(max_speed, TOP_SPEED))
-    return np.stack([steering, target], axis=1, dtype=np.float32)
-
-
-def _is_clear(ranges: np.ndarray, angles: ArrayLike, steering: np.ndarray) -> np.ndarray:
-    """(N,) whether (N, beams) metres leave the next stretch of each car's arc free."""
-    cosines, sines = np.cos(angles, dtype=np.float32), np.sin(angles, dtype=np.float32)
-    front = np.flatnonzero(cosines > _LANE_FIELD)
-    near = ranges[:, front]
-    ahead, left = near * cosines[front], near * sines[front]
-    off_arc = left - ahead * ahead * (steering[:, None] / (2 * WHEELBASE))
-    return ((ahead < _LANE_LENGTH) & (abs(off_arc) < _LANE_WIDTH / 2)).sum(axis=1) < 1
 
 
 def checked_grip(grip: object) -> float:
@@ -83,6 +48,17 @@ class AdaptiveAgent(Agent):
     grip: float | None = None
     _seats: "Seats | None" = field(default=None, init=False, repr=False)
     _cars: np.ndarray = field(default_factory=lambda: np.empty((0, 3)), init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.paths = paths_for(self.needs.scan_angles, self.needs.max_range)
+        self.commands_for, self._read_scan = Commands(self.needs.scan_angles), read_scan
+
+    def compile(self, threads: int = 1) -> None:
+        from raycar_gym.drivers.trained.perception import compiled
+
+        super().compile(threads)
+        self._read_scan = compiled.read_scan
 
     def start(self, seats: "Seats", cars: Sequence[CarSettings] = ()) -> None:
         """`cars` has one for each seat, where `configure` has made them differ."""
@@ -130,7 +106,7 @@ class AdaptiveAgent(Agent):
         commands = self.command(
             rows[:, layout.scan] * np.float32(layout.max_range),
             rows[:, layout.parts["speed"].start] * top_speed,
-            rows[:, layout.parts["yaw_rate"].start] * np.float32(_SPIN_SCALE),
+            rows[:, layout.parts["yaw_rate"].start] * np.float32(SPIN_SCALE),
             self.grip_for(friction),
             max_steer,
             top_speed,
@@ -159,10 +135,10 @@ class AdaptiveAgent(Agent):
         speed, yaw_rate = np.asarray(speed, np.float32), np.asarray(yaw_rate, np.float32)
         memory = Memory.of(self.memory)
         features = memory.sense(speed, yaw_rate, np.full_like(speed, grip))
-        inputs = np.hstack([ranges / self.needs.max_range, features], dtype=np.float32)
+        reading = self._read_scan(self.paths, ranges)
+        inputs = np.hstack([reading / self.needs.max_range, features], dtype=np.float32)
         outputs = (self._compiled or self.network)(inputs)
-        limits = max_steer, max_speed
-        commands = commands_for(outputs, ranges, self.needs.scan_angles, speed, limits)
+        commands = self.commands_for(outputs, ranges, speed, (max_steer, max_speed))
         memory.note(commands)
         return commands
 
@@ -177,4 +153,4 @@ class AdaptiveAgent(Agent):
 
     @staticmethod
     def _read_network(arrays: Arrays, needs: Needs) -> Network:
-        return Network.from_arrays(arrays, len(needs.scan_angles) + FEATURE_COUNT)
+        return Network.from_arrays(arrays, reading_size(len(needs.scan_angles)) + FEATURE_COUNT)

@@ -8,15 +8,12 @@ from typing import Any
 import numpy as np
 
 from raycar_gym.drivers.reading_limits import FASTEST_SPIN, OVERSPEED
-from raycar_gym.drivers.trained.adaptive.agent import (
-    GRIPS,
-    TOP_SPEED,
-    AdaptiveAgent,
-    commands_for,
-)
+from raycar_gym.drivers.trained.adaptive.agent import GRIPS, AdaptiveAgent
+from raycar_gym.drivers.trained.adaptive.commands import TOP_SPEED
 from raycar_gym.drivers.trained.adaptive.memory import MEMORY_SIZE, WHEELBASE, Memory
 from raycar_gym.drivers.trained.agent_network import Network
 from raycar_gym.drivers.trained.export.tracing import Trace
+from raycar_gym.drivers.trained.perception.reading import read_scan
 from raycar_gym.sensors.scans.no_returns import AHEAD, fill_no_returns, scan_faults, without_own_car
 
 INPUTS = {
@@ -59,8 +56,9 @@ def adaptive_graph(agent: AdaptiveAgent) -> Any:
 
     driving, stopping = Memory.of(rows[None]), Memory.of(rows[None])
     scan = fill_no_returns(ranges, trace.constant(angles), max_range).clip(0, max_range)
-    outputs = _network(agent.network, scan[None] / max_range, driving.sense(speed, yaw_rate, grip))
-    driving.note(commands_for(outputs, scan[None], angles, speed, (max_steer, max_speed)))
+    reading = read_scan(agent.paths, scan[None]) / max_range
+    outputs = _network(agent.network, reading, driving.sense(speed, yaw_rate, grip))
+    driving.note(agent.commands_for(outputs, scan[None], speed, (max_steer, max_speed)))
     stopping.note_stop()
 
     choices = (
@@ -117,9 +115,9 @@ def _scan_faults(agent: AdaptiveAgent, ranges: np.ndarray) -> list[Any]:
     return [*scan_faults(ranges, is_ahead, np.ones_like(is_ahead), agent.needs.max_range).values()]
 
 
-def _network(network: Network, scan: np.ndarray, features: np.ndarray) -> np.ndarray:
+def _network(network: Network, reading: np.ndarray, features: np.ndarray) -> np.ndarray:
     floor, scale, shift = network.normalisation
-    values = np.concatenate([np.log(scan + floor), features], axis=1) * scale + shift
+    values = np.concatenate([np.log(reading + floor), features], axis=1) * scale + shift
     for depth, (weight, bias) in enumerate(network.layers):
         values = (np.maximum(values, 0) if depth else values) @ weight + bias
     return network.bound(values)

@@ -23,12 +23,12 @@ class Nodes:
         return name
 
     def constant(self, values: Any, dtype: type = np.float32) -> str:
-        name = f"constant{len(self._constants)}"
+        name = f"fixed{len(self._constants)}"
         self._constants.append(self._onnx.numpy_helper.from_array(np.asarray(values, dtype), name))
         return name
 
     def apply(self, operator: str, *inputs: str, **attributes: Any) -> str:
-        name = f"{operator.lower()}{len(self._nodes)}"
+        name = f"{operator}_{len(self._nodes)}"
         self._nodes.append(self._onnx.helper.make_node(operator, inputs, [name], **attributes))
         return name
 

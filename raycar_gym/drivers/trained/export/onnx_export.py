@@ -15,6 +15,8 @@ from raycar_gym.drivers.trained.export.adaptive_graph import (
 )
 from raycar_gym.drivers.trained.export.camera_graph import camera_graph, random_observations
 from raycar_gym.drivers.trained.export.nodes import Nodes
+from raycar_gym.drivers.trained.export.traffic_graph import traffic_graph
+from raycar_gym.drivers.trained.traffic_agent import TrafficAgent
 from raycar_gym.support.errors import RayCarError, require
 from raycar_gym.support.files import PathLike, atomic_path
 
@@ -60,6 +62,8 @@ def _session(content: bytes) -> Any:
 
 
 def _graph(agent: Agent) -> Any:
+    if isinstance(agent, TrafficAgent):
+        return traffic_graph(agent)
     nodes = Nodes()
     nodes.act(agent.network, nodes.input("observation", (agent.needs.size,)))
     return nodes.graph()
@@ -84,6 +88,9 @@ def _observations(agent: Agent) -> np.ndarray:
     """Seeded rows with scans from near to far."""
     rng = np.random.default_rng(0)
     observations = rng.uniform(-0.5, 0.5, (_CHECKED_ROWS, agent.needs.size))
-    beams = len(agent.network.normalisation.floor)
+    is_traffic = isinstance(agent, TrafficAgent)
+    beams = (
+        2 * len(agent.needs.scan_angles) if is_traffic else len(agent.network.normalisation.floor)
+    )
     observations[:, :beams] = np.exp(rng.uniform(-5, 0, (_CHECKED_ROWS, beams)))
     return observations.astype(np.float32)

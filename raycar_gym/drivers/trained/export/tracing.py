@@ -161,11 +161,21 @@ class Traced(NDArrayOperatorsMixin):
         sample = np.ones(self.shape).sum(axis, keepdims=keepdims)
         return self.trace.apply("ReduceSum", inputs, sample, keepdims=int(keepdims))
 
-    def max(self) -> Any:
-        return self.trace.apply("ReduceMax", [self], self.sample.max(), keepdims=0)
+    def max(self, axis: int | None = None) -> Any:
+        return self._reduced("ReduceMax", axis)
+
+    def min(self, axis: int | None = None) -> Any:
+        return self._reduced("ReduceMin", axis)
+
+    def astype(self, dtype: Any) -> Any:
+        return self.trace.cast(self, dtype)
 
     def cumsum(self, axis: int) -> Any:
         return self.trace.apply("CumSum", [self, self.trace.constant(axis, np.int64)], self.sample)
+
+    def _reduced(self, operator: str, axis: int | None) -> Any:
+        axes = {} if axis is None else {"axes": [axis]}
+        return self.trace.apply(operator, [self], self.sample.max(axis), keepdims=0, **axes)
 
     def _places(self) -> np.ndarray:
         return np.arange(self.sample.size).reshape(self.shape)
