@@ -19,12 +19,35 @@ import typer
 
 from raycar_gym import Track, load_track
 from raycar_gym.cli.console import progress, show_table
+from raycar_gym.vehicle.car import car_presets, load_car
 
-TRACKS = ["highlands", "warehouse", "hilly:1", "hilly:2", *(f"random:{k}" for k in range(12))]
+TRACKS = ["highlands", "warehouse", "hilly:1", "hilly:2", "building:1", "arena:1", "arena:2"]
+TRACKS += [f"random:{k}" for k in range(9)]
+CARS = [
+    *(name for name in car_presets() if name != "buggy"),  # It is too large for the arenas.
+    {"base": "f1tenth-gym", "grip_limit": True},
+    {"drive": "rear", "front_stiffness": 5.0, "rear_stiffness": 7.0},
+]
+WIDE_SPREAD = {
+    **dict.fromkeys(["mass", "power", "suspension", "steer_gain"], (0.8, 1.25)),
+    **dict.fromkeys(["front_stiffness", "rear_stiffness", "yaw_inertia", "speed_lag"], (0.6, 1.6)),
+    **dict.fromkeys(["steer_delay", "drive_delay", "steer_lag"], (-0.05, 0.1)),
+    **dict.fromkeys(["steer_offset", "com_height"], (-0.02, 0.02)),
+    "friction": (0.4, 1.3),
+    "delay": (0.0, 0.1),
+    "drag": (0.0, 0.05),
+}
+STEPS_WITH_A_CAR = 100
 ROUGH = {
     "randomize": True,
     "obstacles": 2,
     "scan_noise": 0.02,
+    "scan_dropout": 0.01,
+    "scan_dropout_width": 0.02,
+    "scan_delay": (0.0, 0.06),
+    "odometry": {"speed_noise": 0.1, "speed_bias": 0.05, "yaw_rate_noise": 0.05},
+    "history": 1,
+    "end_when": {"stuck": 6.0, "wrong_way": 20.0},
     "observe": ["imu", "wheels", "track"],
     "end_on_collision": False,  # so that cars keep hitting walls at every speed and angle
     "time_limit": 12,
@@ -34,6 +57,8 @@ MADE_IN_TURN = [
     ("RayCarFast-v0", {"threads": 2, "backend": "march"}),
     ("RayCarFast-v0", {"backend": "gpu"}),
     ("RayCarDepth-v0", {}),
+    ("RayCarReal-v0", {"observation": "dict", "history": 2}),
+    ("RayCarFast-v0", {"opponents": ["ppo-robust", "ppo-league"]}),
     ("RayCarCamera-v0", {}),
     ("RayCarRace-v0", {"backend": "bullet"}),
     ("RayCar-v0", {"render_mode": "rgb_array", "view": "chase", "view_size": (64, 64)}),
@@ -75,13 +100,21 @@ class Walls:
         return self._cells.take(places, mode="clip").any(axis=0)
 
 
+def change_cars(env: Any, car: Any, chance: np.random.Generator) -> None:
+    """Give a quarter of the envs another car, and pass through a saved state."""
+    env.configure(car=load_car(car), randomize=WIDE_SPREAD, envs=chance.random(env.num_envs) < 0.25)
+    env.set_state(env.get_state())
+
+
 def drive(rounds: int, cars: int, **options: Any) -> Iterator[Counter[str]]:
     """Step a batch, and yield the faults of each step."""
     chance, tracks = np.random.default_rng(0), [load_track(name) for name in TRACKS]
     walls, actions = Walls(tracks), np.zeros((cars, 2), np.float32)
     with closing(gym.make_vec("RayCar-v0", cars, track=tracks, **ROUGH, **options)) as envs:
         place, space = envs.reset(seed=0)[1]["pose"][:, :2], envs.single_observation_space
-        for _ in range(rounds):
+        for step in range(rounds):
+            if step % STEPS_WITH_A_CAR == 0:
+                change_cars(envs.unwrapped, CARS[step // STEPS_WITH_A_CAR % len(CARS)], chance)
             # Held for a random while, and often at a bound, so that cars reach full speed.
             changing = chance.random(cars) < 0.08
             actions[changing] = chance.normal((0, 0.5), 0.8, (changing.sum(), 2)).clip(-1, 1)

@@ -8,6 +8,7 @@ from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
 from raycar_gym.drivers.trained.adaptive.memory import FEATURE_COUNT
 from raycar_gym.drivers.trained.agent_network import Layer, Network, Normalisation
 from raycar_gym.drivers.trained.loading import load_agent
+from raycar_gym.drivers.trained.perception.reading import reading_size
 
 
 def untrained_adaptive_agent():
@@ -15,9 +16,10 @@ def untrained_adaptive_agent():
     beams = len(needs.scan_angles)
     options = needs.env_options | {"action": "speed", "motion": "odometry"}
     needs = needs.replace(env_options=options, action="speed", size=beams + 4)
-    size = beams + FEATURE_COUNT
-    shift = np.where(np.arange(size) < beams, 2.8, 0).astype("f4")
-    normalisation = Normalisation(np.full(beams, 0.003, "f4"), np.ones(size, "f4"), shift)
+    reading = reading_size(beams)
+    size = reading + FEATURE_COUNT
+    shift = np.where(np.arange(size) < reading, 2.8, 0).astype("f4")
+    normalisation = Normalisation(np.full(reading, 0.003, "f4"), np.ones(size, "f4"), shift)
     layers = [
         Layer(rng.normal(0, 0.5 / a**0.5, (a, b)).astype("f4"), np.zeros(b, "f4"))
         for a, b in pairwise([size, 32, 2])

@@ -9,6 +9,7 @@ from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
 from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.training.adaptive.env import AdaptiveEnv
 from raycar_gym.training.adaptive.growth import as_adaptive
+from raycar_gym.training.adaptive.imitation import SelfImitator
 from raycar_gym.training.learners import PpoLearner
 from raycar_gym.training.recipes.loading import load_recipe
 from raycar_gym.training.run import Run, train
@@ -82,7 +83,7 @@ def test_the_critics_inputs_mirror_with_the_car(tmp_path):
     with closing(AdaptiveEnv(recipe)) as train_env:
         train_env.reset()
         order, signs = (part.numpy() for part in train_env.reflection())
-        layout, left = train_env.seats.layout, np.random.default_rng(0).uniform(0.01, 0.2, 136)
+        layout, left = train_env.seats.layout, np.random.default_rng(0).uniform(0.01, 0.2, 244)
         right, road = left.copy(), layout.extras["track"].start
         right[layout.scan] = left[layout.scan][::-1]
         right[[road + 4, road + 5]] = left[[road + 5, road + 4]]
@@ -90,6 +91,20 @@ def test_the_critics_inputs_mirror_with_the_car(tmp_path):
         right[[*sideways, road + 1, road + 3, *range(road + 6, layout.size)]] *= -1
         inputs = train_env._inputs(np.array([left, right], np.float32), [0, 1])
     np.testing.assert_allclose(inputs[1], signs * inputs[0, order], atol=1e-6)
+
+
+def test_it_imitates_itself_only_where_the_added_walls_hide_something(tmp_path):
+    buildings = [{"count": 1, "style": "building", "dead_ends": [8, 30]}]
+    changes = {"cars": 64, "imitation": 1.0, "ppo": {"n_steps": 8}, "variety": buildings}
+    recipe = from_ppo_lidar(tmp_path, adaptive=TRUTHFUL, **changes)
+    with closing(AdaptiveEnv(recipe)) as train_env:
+        learner = SelfImitator(recipe, train_env)
+        learner.inherit(as_adaptive(load_agent("ppo-lidar"), learner))
+        learner.learn(512, lambda _: None)
+        in_building = train_env.race.reports()["track"] == 1
+    steering, speed = learner._weights.transpose(2, 1, 0)
+    assert steering[~in_building].max() < 0.01 and steering[in_building].mean() > 0.3
+    assert speed.max() < steering.max() / 10
 
 
 def test_a_run_resumes_exactly_and_its_agent_can_be_fine_tuned(tiny, tmp_path):
@@ -127,7 +142,8 @@ def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
         ({"env": {"history": 2}}, "leave out env.history"),
         ({"adaptive": {"grip": [0, 1]}}, "grip must be greater than 0"),
         ({"hidden": [64, 64]}, "cannot start from ppo-lidar"),
-        ({"env": {"beams": 54}}, "108 beams"),
+        ({"env": {"beams": 108}}, "env.beams = 216"),
+        ({"env": {"beams": 54}}, "groups of 12"),
         ({"fleet": [{"car": "f1tenth"}, {"car": "zurih"}]}, "number 2.*zurich"),
         ({"fleet": FLEET, "env": {"car": "forza"}}, "leave out env.car"),
     ],

@@ -56,9 +56,9 @@ def test_on_a_plain_circuit_the_teacher_acts_as_the_parent_does():
     with closing(TrainingEnv(recipe)) as train_env:
         learner = imitator(recipe, train_env)
         learner.learn(256, lambda _: None)
-        taught, own = learner._actions, learner._teacher(learner._inputs)
+        taught, own = learner._actions, learner._teacher(torch.tensor(learner._inputs))
     assert taught.std() > 0.3
-    np.testing.assert_allclose(taught.clamp(-1, 1), own.clamp(-1, 1), atol=1e-4)
+    np.testing.assert_allclose(taught.clip(-1, 1), own.clamp(-1, 1), atol=1e-4)
 
 
 def test_the_pupil_comes_to_act_as_the_teacher_does_in_buildings():
@@ -79,7 +79,7 @@ def test_noise_does_not_hide_that_a_car_is_off_the_road():
         learner = imitator(recipe, train_env)
         train_env.race.reset(None, None, {"track": 1, "pose": (*dead_end, 0)})
         learner._after_step(train_env.normalisation(train_env.race.observe()))
-    assert not learner._on_road.any()
+    assert not learner._weights.any()
 
 
 def test_imitation_resumes_exactly_without_its_parent_and_a_later_stage_can_drop_it(tmp_path):

@@ -193,3 +193,44 @@ def test_an_unknown_opponent_is_refused_before_anything_is_written(tiny, tmp_pat
     with pytest.raises(InputError, match="follow-the-gap"):
         list(Run(tiny(league=[SELVES, {"opponents": ["follow-gap"]}]), tmp_path / "run").rounds())
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("opponent", ["ppo-depth", "pure-pursuit"])
+def test_opponents_at_a_lower_pace_cover_less_road(opponent, tiny):
+    def distances(pace):
+        env = {"track": "meadow", "start": "line", "start_jitter": 0.0, "start_speed": 0.0}
+        table = {"opponents": [opponent], "pace": pace}
+        recipe = tiny(cars=3, env=env | {"randomize": False}, league=[table])
+        with closing(LeagueEnv(recipe, PastSelves(recipe, {}))) as league:
+            league.reset()
+            for _ in range(200):
+                league.step(np.zeros((3, 2), np.float32))
+            return league.envs[0].race.batch.reports["distance"][:, 1].copy()
+
+    shares = distances([0.7, 1.0]) / distances(1.0)
+    assert 0.65 < shares[0] < shares[1] - 0.03 < 0.94 and shares[2] == pytest.approx(1, abs=0.01)
+
+
+def test_a_table_may_have_tracks_of_its_own(tiny):
+    own = {"opponents": [], "variety": [{"count": 1, "style": "circuit", "length": 40}]}
+    recipe = tiny(variety=[{"count": 3}], league=[own, {"opponents": []}])
+    assert [each.variety[0].count for each in recipe.matchups()] == [1, 3]
+
+
+def test_a_race_is_cut_short_once_the_learner_is_well_clear(tiny):
+    env = {"track": "speedway", "start": "line", "grid_slot": "first", "start_jitter": 0.0}
+    table = {"opponents": ["pure-pursuit"], "pace": 0.5, "passing": 1.0}
+    recipe = tiny(cars=1, env=env | {"start_speed": 0.0}, league=[table])
+    with closing(LeagueEnv(recipe, PastSelves(recipe, {}))) as league:
+        league.reset()
+        for _ in range(100):
+            lead = -np.diff(league.envs[0].race.batch.reports["distance"][0])[0]
+            _, _, (done,), (info,) = league.step(np.float32([[0, 1]]))
+            if done:
+                break
+    assert info["TimeLimit.truncated"] and lead == pytest.approx(7 * 0.58, abs=0.25)
+
+
+def test_a_pace_over_the_usual_is_refused():
+    with pytest.raises(InputError, match="pace must lie within"):
+        Matchup(opponents=[], pace=[0.9, 1.2])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from raycar_gym.drivers.trained.adaptive import response
-from raycar_gym.drivers.trained.adaptive.agent import CRAWL, commands_for
+from raycar_gym.drivers.trained.adaptive.commands import CRAWL, Commands
 from raycar_gym.drivers.trained.adaptive.memory import (
     FEATURE_COLUMNS,
     FEATURES,
@@ -89,5 +89,5 @@ def test_the_estimate_stays_sound_through_ten_minutes_of_one_bend():
 )
 def test_it_may_stop_only_for_something_just_ahead(angle, distance, steering, max_speed, target):
     outputs, ranges = np.array([[steering, -1.0]]), np.array([[distance, 0.01]])
-    commands = commands_for(outputs, ranges, [angle, 2.0], np.zeros(1), (0.4, max_speed))
+    commands = Commands([angle, 2.0])(outputs, ranges, np.zeros(1), (0.4, max_speed))
     assert commands[0, 1] == pytest.approx(target)

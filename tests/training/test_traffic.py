@@ -1,0 +1,107 @@
+from contextlib import ExitStack, closing
+
+import gymnasium as gym
+import numpy as np
+import onnxruntime
+import pytest
+
+from raycar_gym import InputError, Pilot, evaluate, load_driver
+from raycar_gym.drivers.trained.export.onnx_export import export_onnx
+from raycar_gym.drivers.trained.traffic_agent import TrafficAgent
+from raycar_gym.training.learner_setup import open_learner
+from raycar_gym.training.racing.past_selves import PastSelves
+from raycar_gym.training.racing.traffic_env import TrafficEnv
+from raycar_gym.training.recipes.loading import load_recipe
+from raycar_gym.training.run import train
+
+ONE_PAST_SCAN = {"history": {"scans": 1}, "track": "meadow", "max_episode_steps": 10}
+
+
+def from_ppo_race(tmp_path, **changes):
+    (path := tmp_path / "recipe.toml").write_text('start_from = "ppo-race"\ntraffic = true')
+    values = {"cars": 8, "hidden": [200, 128, 130], "env": {"track": "meadow"}}
+    return load_recipe(path, **values | changes)
+
+
+def race_observations(agent, steps=60):
+    envs = gym.make_vec("RayCarFast-v0", 4, track="meadow", opponents=3, **agent.env_options)
+    rows = [envs.reset(seed=0)[0]]
+    for _ in range(steps):
+        rows.append(envs.step(agent.act(rows[-1]))[0])
+    return np.concatenate(rows)
+
+
+@pytest.fixture
+def agent(tmp_path):
+    """ppo-race, grown, with a small random say for each new input."""
+    recipe = from_ppo_race(tmp_path)
+    with ExitStack() as stack:
+        learner = open_learner(stack, recipe, 0, PastSelves(recipe, {}), {})
+        network, needs = learner.network(), learner.train_env.needs()
+    weight = network.layers[0].weight
+    weight += np.random.default_rng(0).normal(0, 1e-3, weight.shape)
+    return TrafficAgent(network, needs)
+
+
+def test_a_grown_agent_laps_nearly_as_its_parent_does(agent):
+    child, parent = evaluate([agent, "ppo-race"], "meadow", 2)
+    assert child.completed == 2
+    assert child.mean_lap_time == pytest.approx(parent.mean_lap_time, rel=0.02)
+
+
+def test_a_file_numpy_numba_and_onnx_give_the_same_actions(agent, tmp_path):
+    seen = race_observations(agent)
+    agent.save(tmp_path / "agent.npz")
+    loaded = load_driver(tmp_path / "agent.npz")
+    loaded.compile()
+    export_onnx(loaded, tmp_path / "agent.onnx")
+    (exported,) = onnxruntime.InferenceSession(tmp_path / "agent.onnx").run(
+        None, {"observation": seen}
+    )
+    assert isinstance(loaded, TrafficAgent)
+    np.testing.assert_allclose([loaded.act(seen), exported], [agent.act(seen)] * 2, atol=1e-3)
+
+
+def test_a_pilot_runs_it(agent):
+    angles = np.linspace(-2.35, 2.35, 1080)
+    pilot, corridor = Pilot(agent), np.minimum(1 / np.abs(np.sin(angles)), 25)
+    steering, speed = [pilot.drive(corridor, angles, 2.0, 0.0) for _ in range(3)][-1]
+    assert pilot.fault is None and abs(steering) < 0.1 and speed > 2
+
+
+def test_the_inputs_mirror_with_the_race(agent, tmp_path):
+    seen = race_observations(agent)
+    with closing(TrafficEnv(from_ppo_race(tmp_path))) as train_env:
+        order, signs = (part.numpy() for part in train_env.reflection())
+        mirrored = np.hstack([seen[:, 215::-1], seen[:, 431:215:-1], seen[:, 432:]])
+        mirrored[:, 432:] *= (1, -1, -1, -1, -1, 1)
+        left, right = (train_env.normalisation(train_env._perceive(x)) for x in (seen, mirrored))
+    assert (np.abs(right - signs * left[:, order]) > 1e-2).mean() < 1e-4
+
+
+def test_it_races_its_past_selves_and_can_be_fine_tuned_without_a_league(tiny, tmp_path):
+    league = [{"opponents": ["past-self", "furthest-pixel"], "passing": 1.0, "pace": [0.8, 1.0]}]
+    first = train(tiny(traffic=True, env=ONE_PAST_SCAN, league=league), tmp_path / "first")
+    small = {"steps": 128, "cars": 8, "ppo": {"n_steps": 16}, "evaluation": {"episodes": 1}}
+    env = {"track": "meadow", "max_episode_steps": 10}
+    tuning = load_recipe("fine-tune", start_from=str(tmp_path / "first"), env=env, **small)
+    tuned = train(tuning, tmp_path / "tuned")
+    assert isinstance(first, TrafficAgent) and isinstance(tuned, TrafficAgent)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"env": {"history": {"scans": 2}}}, "env.history = { scans = 1 }"),
+        ({"env": {"motion": "odometry"}}, "env.motion = 'full'"),
+        ({"env": {"beams": 100}}, "groups of 12"),
+        ({"env": {"beams": 108}}, "env.beams = 216"),
+        ({"env": {"fov": 4.0}}, "env.fov = 4.7"),
+        ({"imitation": 1.0}, "traffic cannot be used with"),
+        ({"then": [{"traffic": False}]}, "cannot change traffic"),
+    ],
+)
+def test_a_mistake_is_named(changes, cause, tmp_path):
+    changes = changes | {"env": {"track": "meadow"} | changes.get("env", {})}
+    with pytest.raises(InputError, match=cause):
+        train(from_ppo_race(tmp_path, **changes), tmp_path / "run")
