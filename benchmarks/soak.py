@@ -29,10 +29,13 @@ CARS = [
     {"drive": "rear", "front_stiffness": 5.0, "rear_stiffness": 7.0},
 ]
 WIDE_SPREAD = {
-    **dict.fromkeys(["mass", "power", "suspension", "steer_gain"], (0.8, 1.25)),
-    **dict.fromkeys(["front_stiffness", "rear_stiffness", "yaw_inertia", "speed_lag"], (0.6, 1.6)),
+    **dict.fromkeys(["power", "steer_gain"], (0.8, 1.25)),
+    **dict.fromkeys(["mass", "suspension"], (0.9, 1.1)),
+    **dict.fromkeys(["front_stiffness", "rear_stiffness"], (0.6, 1.0)),
+    **dict.fromkeys(["yaw_inertia", "speed_lag"], (1.0, 1.6)),
     **dict.fromkeys(["steer_delay", "drive_delay", "steer_lag"], (-0.05, 0.1)),
-    **dict.fromkeys(["steer_offset", "com_height"], (-0.02, 0.02)),
+    "steer_offset": (-0.03, 0.03),
+    "com_height": (-0.02, 0.0),
     "friction": (0.4, 1.3),
     "delay": (0.0, 0.1),
     "drag": (0.0, 0.05),

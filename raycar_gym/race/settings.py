@@ -176,7 +176,7 @@ class RaceSettings(SeatSettings):
                 f"randomize: at suspension {vary.suspension[0]:g} and mass {vary.mass[1]:g}, the "
                 "suspension cannot carry the car. Narrow those ranges."
             )
-        check_step(car, self.physics_period, vary.mass[0], vary.suspension[1])
+        check_step(car, self.physics_period)
         try:
             extreme = vary.most_extreme(car)
             check_step(extreme, self.physics_period, vary.mass[0], vary.suspension[1])

@@ -34,10 +34,12 @@ def check_step(car: CarSettings, period: float, mass: float = 1.0, stiffness: fl
         worst = max(effects, key=lambda name: strain(*effects[name]))
         cure = "Raise" if worst.endswith("_lag") else "Lower"
         given = [name for name in ("yaw_inertia", "com_height") if getattr(car, name)]
+        factors = {"mass": mass, "suspension": stiffness}
         raise InputError(
             f"This car is unstable at a physics step of {period:g} s, mostly through "
             f"{worst}={getattr(car, worst):g}"
             + "".join(f", with {name}={getattr(car, name):g}" for name in given)
+            + "".join(f", with {name} x {by:g}" for name, by in factors.items() if by != 1)
             + f". {cure} {worst} or raise physics_hz."
         )
 

@@ -103,6 +103,7 @@ def test_draws_fill_their_range_and_leave_the_starts_as_they_were():
         ({"car": {"steer_gain": 3}}, "steer_gain"),
         ({"car": {"steer_delay": 0.4}, "control_hz": 100}, "delay"),
         ({"car": {"front_pacejka": (5, 2, 900, 0), "rear_pacejka": (5, 2, 1, 0)}}, "front_pacejka"),
+        ({"randomize": {"mass": (0.5, 1)}}, "randomize: .*unstable.*mass x 0.5"),
         ({"randomize": {"yaw_inertia": (0.2, 1)}}, "randomize: .*unstable.*yaw_inertia"),
         ({"randomize": {"com_height": (-0.1, 0)}}, "randomize: com_height"),
         ({"randomize": {"drive_delay": (0, 2)}}, "delay"),
