@@ -30,11 +30,12 @@ class TrainingEnv(VecEnvWrapper):
     agent_class: type[Agent] = Agent
 
     def __init__(self, recipe: Recipe) -> None:
-        options = (
-            {"threads": min(usable_cores(), 2)} | recipe.env | {"track": training_tracks(recipe)}
-        )
+        tracks = training_tracks(recipe)
+        options = {"threads": min(usable_cores(), 2)} | recipe.env | {"track": tracks}
         envs = raycar_gym.make_sb3_vec(recipe.env_id, recipe.cars, **options)
-        deploy(recipe.fleet, envs.vector_env.unwrapped)
+        styles = [pool.style for pool in recipe.variety for _ in range(pool.count)]
+        unknown = [None] * (len(tracks) - len(styles))
+        deploy(recipe.fleet, envs.vector_env.unwrapped, unknown + styles)
         self.options = envs.get_attr("spec", 0)[0].kwargs  # the id's preset too
         self.seats = envs.get_attr("seats", 0)[0]
         self.normalisation = Normalisation.for_layout(self.seats.layout)

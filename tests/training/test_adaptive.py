@@ -13,6 +13,8 @@ from raycar_gym.training.adaptive.imitation import SelfImitator
 from raycar_gym.training.learners import PpoLearner
 from raycar_gym.training.recipes.loading import load_recipe
 from raycar_gym.training.run import Run, train
+from raycar_gym.training.training_env import TrainingEnv
+from raycar_gym.vehicle.car import load_car
 
 TRUTHFUL = {"grip": 1.0, "cautious": 0.0, "imperfect": 0.0}
 FLEET = [{"car": "poznan-grippy", "share": 3}, {"car": {"delay": 0.08, "top_speed": 6.0}}]
@@ -126,6 +128,20 @@ def test_a_run_resumes_exactly_and_its_agent_can_be_fine_tuned(tiny, tmp_path):
     assert tuned.env_options["car"] == "zurich"
 
 
+def test_a_fleet_may_have_its_own_tracks_and_reward(tiny):
+    racers = {"car": "f1tenth", "style": "circuit", "reward": {"time": 50.0}}
+    variety = [{"count": 2, "style": "hall"}, {"count": 1, "style": "circuit", "length": 40}]
+    recipe = tiny(cars=32, fleet=[racers, {"car": "forza"}], variety=variety)
+    with closing(TrainingEnv(recipe)) as train_env:
+        train_env.seed(0)
+        train_env.reset()
+        _, rewards, *_ = train_env.step(np.zeros((32, 2), np.float32))
+        tracks = train_env.race.reports()["track"]
+        is_racer = np.array([each.car == load_car() for each in train_env.get_attr("settings")])
+    assert set(tracks[is_racer]) == {4} and len(set(tracks[~is_racer])) > 3
+    np.testing.assert_array_equal(rewards > 0.1, is_racer)
+
+
 def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
     for name in "fitted.toml", "forza":
         (tmp_path / name).write_text("friction = 0.6")
@@ -145,6 +161,7 @@ def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
         ({"env": {"beams": 108}}, "env.beams = 216"),
         ({"env": {"beams": 54}}, "groups of 12"),
         ({"fleet": [{"car": "f1tenth"}, {"car": "zurih"}]}, "number 2.*zurich"),
+        ({"fleet": [{"car": "forza", "style": "arena"}]}, "'arena', but no"),
         ({"fleet": FLEET, "env": {"car": "forza"}}, "leave out env.car"),
     ],
 )

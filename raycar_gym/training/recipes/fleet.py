@@ -8,6 +8,7 @@ from pydantic import Field, PositiveFloat
 
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
+from raycar_gym.training.recipes.variety import Style
 from raycar_gym.vehicle.car import load_car
 
 
@@ -19,18 +20,29 @@ class Fleet(Settings):
 
     car: str | dict[str, Any]
     randomize: dict[str, Any] = Field(default_factory=dict)
-    """Laid over the env's own."""
+    """Laid over the env's own, as is the next."""
+
+    reward: dict[str, Any] = Field(default_factory=dict)
+
+    style: Style | None = None
+    """Keeps these cars to the `[[variety]]` tracks of one style."""
 
 
-def deploy(fleets: Sequence[Fleet], envs: Any) -> None:
-    """Give each env of a vector env its kind of car. They are mixed, so threads share them out."""
+def deploy(fleets: Sequence[Fleet], envs: Any, styles: Sequence[Style | None] = ()) -> None:
+    """Give each env of a vector env its kind of car. They are mixed, so threads share them out.
+
+    `styles` has one for each track. Without it, every car drives on all of them.
+    """
     if not fleets:
         return
     ends = np.cumsum([fleet.share for fleet in fleets])
     evenly_spread = np.arange(envs.num_envs) * (5**0.5 - 1) / 2 % 1
     kinds = np.searchsorted(ends / ends[-1], evenly_spread, side="right")
     for number, fleet in enumerate(fleets):
+        options: dict[str, Any] = {"randomize": fleet.randomize, "reward": fleet.reward}
+        if fleet.style and styles:
+            options["track_weights"] = [float(style == fleet.style) for style in styles]
         try:
-            envs.configure(car=load_car(fleet.car), randomize=fleet.randomize, envs=kinds == number)
+            envs.configure(car=load_car(fleet.car), envs=kinds == number, **options)
         except InputError as error:
             raise InputError(f"[[fleet]] number {number + 1}: {error}") from None

@@ -20,12 +20,14 @@ from raycar_gym.world.track import Track
 _VERSION = 4
 _LEAST_SCALE, _MOST_SCALE = 0.5, 4.0
 
+Style = Literal["circuit", "hall", "building", "arena"]
+
 
 class Variety(Settings):
     """One of a recipe's `[[variety]]` tables."""
 
     count: int = Field(ge=1, le=10_000)
-    style: Literal["circuit", "hall", "building", "arena"] | None = None
+    style: Style | None = None
     length: float | None = Field(None, ge=20, le=500)  # m, before scaling
     width: float | None = Field(None, ge=0.8, le=5)  # m, before scaling
     scale: Span = (1.0, 1.0)  # of the whole track, its width too
