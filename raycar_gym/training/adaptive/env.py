@@ -13,6 +13,7 @@ from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.compiled.network import normalise
 from raycar_gym.drivers.trained.perception.compiled import read_scan
 from raycar_gym.drivers.trained.perception.reading import paths_for
+from raycar_gym.race.batch import TERMS
 from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.training.adaptive import privileged
 from raycar_gym.training.algorithms.mirror import Reflection
@@ -76,6 +77,8 @@ class AdaptiveEnv(TrainingEnv):
         self.venv.step_async(commands / np.stack(limits, axis=1))
 
     def step_wait(self) -> Any:
+        batch = self.race.batch
+        weights = batch.rules["weights"][batch.physics.model_index]  # each fleet has its own
         observations, rewards, dones, infos = self._outcome()
         ended = np.flatnonzero(dones)
         if cut := [car for car in ended if infos[car]["TimeLimit.truncated"]]:
@@ -84,8 +87,8 @@ class AdaptiveEnv(TrainingEnv):
                 infos[car]["terminal_observation"] = inputs
         # Or it would learn to park wherever the way on is risky.
         stuck = [car for car in ended if infos[car].get("stuck") or infos[car].get("wrong_way")]
-        rewards[stuck] += self.seats.settings.reward.collision
-        rewards -= self._overuse_of_grip(observations)
+        rewards[stuck] += weights[stuck, TERMS.index("collision")]
+        rewards -= weights[:, TERMS.index("progress")] * self._overuse_of_grip(observations)
         self._start_next(ended, observations, infos)
         return self._inputs(observations, slice(None)), rewards * self._reward_scale, dones, infos
 
