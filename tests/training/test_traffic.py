@@ -62,6 +62,19 @@ def test_a_file_numpy_numba_and_onnx_give_the_same_actions(agent, tmp_path):
     np.testing.assert_allclose([loaded.act(seen), exported], [agent.act(seen)] * 2, atol=1e-3)
 
 
+def test_a_nan_spoils_its_own_row_as_with_a_plain_agent(agent, tmp_path):
+    seen = np.full((5, agent.needs.size), 0.1, np.float32)
+    seen[range(5), [100, 101, 300, 432, 100]] = [np.nan] * 4 + [np.inf]
+    export_onnx(agent, tmp_path / "agent.onnx")
+    session = onnxruntime.InferenceSession(tmp_path / "agent.onnx")
+    (exported,) = session.run(None, {"observation": seen})
+    for _ in "NumPy", "Numba":
+        actions = agent.act(seen)
+        assert np.isnan(actions[:4]).all() and agent.act(seen[:0]).shape == (0, 2)
+        np.testing.assert_allclose(actions[4], exported[4], atol=1e-3, equal_nan=False)
+        agent.compile()
+
+
 def test_a_pilot_runs_it(agent):
     angles = np.linspace(-2.35, 2.35, 1080)
     pilot, corridor = Pilot(agent), np.minimum(1 / np.abs(np.sin(angles)), 25)

@@ -65,7 +65,10 @@ class TrafficAgent(Agent):
         self._view.compile()
 
     def _inputs(self, observations: np.ndarray) -> np.ndarray:
-        return self._view(np.asarray(observations, np.float32))
+        observations = np.asarray(observations, np.float32)
+        inputs = self._view(observations)
+        inputs[np.isnan(observations).any(axis=1)] = np.nan  # A minimum or a test may drop one.
+        return inputs
 
     @staticmethod
     def _read_network(arrays: Arrays, needs: Needs) -> Network:

@@ -28,4 +28,5 @@ def _openings(pairs: np.ndarray) -> list[np.ndarray]:
     """The largest step away in each sector, to the left and to the right: a wall ends there."""
     cars, count = pairs.shape
     steps = (pairs[:, (np.arange(count) + side).clip(0, count - 1)] - pairs for side in (1, -1))
-    return [each.reshape(cars, -1, PAIRS_IN_A_SECTOR).max(axis=2).clip(*OPENINGS) for each in steps]
+    sectors = cars, count // PAIRS_IN_A_SECTOR, PAIRS_IN_A_SECTOR
+    return [each.reshape(*sectors).max(axis=2).clip(*OPENINGS) for each in steps]

@@ -48,10 +48,11 @@ def receding_speeds(
     sine = across / expected
     place = np.arange(count, dtype="f4") + (turn + sine + sine * sine * sine / 6) * beams.per_radian
     is_seen = (place >= 0) & (place <= count - 1)
-    first = place.clip(0, count - 2).astype(np.int64) + count * np.arange(cars)[:, None]
+    first = np.minimum(np.where(is_seen, place, 0), count - 2)  # NaN must not become an index
+    first = first.astype(np.int64) + count * np.arange(cars)[:, None]
     one, other = earlier.reshape(-1)[first], earlier.reshape(-1)[first + 1]
     found = expected.clip(np.minimum(one, other), np.maximum(one, other))
     speeds = (expected - found) / beams.period
     speeds = np.where(is_seen & (speeds < FASTEST), np.maximum(speeds, -FASTEST), 0)
-    sectors = speeds.reshape(cars, -1, BEAMS_IN_A_SECTOR)
+    sectors = speeds.reshape(cars, count // BEAMS_IN_A_SECTOR, BEAMS_IN_A_SECTOR)
     return np.maximum(sectors.max(axis=2), 0) + np.minimum(sectors.min(axis=2), 0)
