@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from pydantic import PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
@@ -30,11 +30,11 @@ class Needs(Settings):
 
     size: PositiveInt
     scan_angles: tuple[float, ...]  # rad
-    max_range: float  # m
+    max_range: PositiveFloat  # m
     action: str
-    control_period: float  # s
-    top_speed: float  # m/s: the unit of the speeds observed
-    max_steer: float  # rad: the unit of the steering
+    control_period: PositiveFloat  # s
+    top_speed: PositiveFloat  # m/s: the unit of the speeds observed
+    max_steer: PositiveFloat  # rad: the unit of the steering
 
     @classmethod
     def of(cls, seats: "Seats", options: Mapping[str, Any]) -> Self:

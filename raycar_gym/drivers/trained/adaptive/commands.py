@@ -24,6 +24,8 @@ class Commands:
     def __init__(self, angles: ArrayLike) -> None:
         cosines, sines = np.cos(angles, dtype=np.float32), np.sin(angles, dtype=np.float32)
         front = np.flatnonzero(cosines > _LANE_FIELD)
+        if not len(front):
+            raise ValueError("no beam looks ahead")
         self._front = slice(front[0], front[-1] + 1)
         self._cosines, self._sines = cosines[self._front], sines[self._front]
 

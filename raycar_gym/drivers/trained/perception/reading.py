@@ -6,11 +6,14 @@ from numpy.typing import ArrayLike
 from raycar_gym.drivers.trained.perception.clearways import PATHS, Paths, clearways
 
 PAIRS_IN_A_SECTOR = 6
+BEAM_GROUP = 2 * PAIRS_IN_A_SECTOR  # the number of beams is a multiple of this
 OPENINGS = (0.3, 5.0)  # m: too narrow for a car, and wide enough for anything
 
 
 def paths_for(angles: ArrayLike, max_range: float) -> Paths:
     """For `read_scan`, which takes the beams in pairs."""
+    if (beams := np.size(angles)) % BEAM_GROUP or not beams:
+        raise ValueError(f"{beams} beams do not make groups of {BEAM_GROUP}")
     return Paths.among(np.reshape(angles, (-1, 2)).mean(axis=1), max_range)
 
 

@@ -13,6 +13,8 @@ BEAMS_IN_A_SECTOR = 4
 FASTEST = 10.0  # m/s. What recedes faster is a wall that has come out from behind something
 NEAREST = 0.05  # m
 
+_EVENNESS = 1e-5  # rad
+
 
 class Beams(NamedTuple):
     """Evenly spaced, from right to left."""
@@ -25,6 +27,8 @@ class Beams(NamedTuple):
     @classmethod
     def at(cls, angles: ArrayLike, period: float) -> Self:
         angles = np.asarray(angles)
+        if (gaps := np.diff(angles)).min() <= 0 or np.ptp(gaps) > _EVENNESS:
+            raise ValueError("the beams are not evenly spaced from right to left")
         per_radian = float((len(angles) - 1) / np.ptp(angles))
         return cls(np.cos(angles, dtype="f4"), np.sin(angles, dtype="f4"), per_radian, period)
 
