@@ -160,6 +160,18 @@ def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
         ({"hidden": [64, 64]}, "cannot start from ppo-lidar"),
         ({"env": {"beams": 108}}, "env.beams = 216"),
         ({"env": {"beams": 54}}, "groups of 12"),
+        ({"env": {"mount": {"yaw": 3.14}}}, "straight ahead"),
+        (
+            {
+                "env": {
+                    "backend": "depth_row",
+                    "spacing": "pinhole",
+                    "fov": 2,
+                    "depth": {"stride": 4},
+                }
+            },
+            "54 will not do",
+        ),
         ({"fleet": [{"car": "f1tenth"}, {"car": "zurih"}]}, "number 2.*zurich"),
         ({"fleet": [{"car": "forza", "style": "arena"}]}, "'arena', but no"),
         ({"fleet": FLEET, "env": {"car": "forza"}}, "leave out env.car"),

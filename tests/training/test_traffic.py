@@ -118,3 +118,17 @@ def test_a_mistake_is_named(changes, cause, tmp_path):
     changes = changes | {"env": {"track": "meadow"} | changes.get("env", {})}
     with pytest.raises(InputError, match=cause):
         train(from_ppo_race(tmp_path, **changes), tmp_path / "run")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"env": {"backend": "depth_row"}}, "not 'pinhole'"),
+        ({"env_id": "RayCarDepth-v0", "env": {}}, "not 'pinhole'"),
+        ({"env": {"mount": {"yaw": 3.14}}}, "straight ahead"),
+        ({"env": {}, "fleet": [{"car": "f1tenth"}, {"car": {"top_speed": 4.0}}]}, "same top_speed"),
+    ],
+)
+def test_an_env_in_which_walls_would_seem_to_move_is_refused(changes, cause, tiny):
+    with pytest.raises(InputError, match=cause):
+        tiny(traffic=True, **changes | {"env": ONE_PAST_SCAN | changes["env"]})

@@ -1,37 +1,50 @@
-"""What the agents of each design ask of a recipe's env."""
+"""What the agents of each design ask of a recipe's env, with the id's preset laid under it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from raycar_gym.drivers.trained.adaptive.memory import PERIOD
-from raycar_gym.drivers.trained.perception.reading import PAIRS_IN_A_SECTOR
+from raycar_gym.drivers.trained.perception.reading import BEAM_GROUP
+from raycar_gym.race.settings import SeatSettings
 from raycar_gym.support.errors import InputError
+from raycar_gym.training.recipes.fleet import Fleet
+from raycar_gym.vehicle.car import load_car
 
 
 def check_adaptive_env(env: Mapping[str, Any]) -> None:
     if env.get("control_hz", 1 / PERIOD) != 1 / PERIOD or env.get("beams") == 0:
         raise InputError(f"[adaptive] needs a scan, and control_hz = {1 / PERIOD:g}.")
-    _check_values("[adaptive]", env, action="speed", motion="odometry")
-    _check_beams("[adaptive]", env)
+    for name, value in (("action", "speed"), ("motion", "odometry")):
+        if env.get(name, value) != value:
+            raise InputError(f"[adaptive] needs env.{name} = {value!r}, or none.")
     for name in env.keys() & {"history", "observe", "odometry"}:
         raise InputError(f"[adaptive] makes its own inputs: leave out env.{name}.")
+    _check_scan("[adaptive]", _seat_of(env))
 
 
-def check_traffic_env(env: Mapping[str, Any]) -> None:
-    _check_values("traffic", env, motion="full", spacing="even")
-    _check_beams("traffic", env)
-    history = env.get("history")
-    if (history.get("scans") if isinstance(history, Mapping) else history) != 1:
+def check_traffic_env(env: Mapping[str, Any], fleets: Sequence[Fleet]) -> None:
+    seat = _seat_of(env)
+    for name, value in (("motion", "full"), ("spacing", "even")):
+        if (given := getattr(seat, name)) != value:
+            raise InputError(f"traffic needs env.{name} = {value!r}, not {given!r}.")
+    _check_scan("traffic", seat)
+    if seat.history.scans != 1:
         raise InputError("traffic compares two scans, so it needs env.history = { scans = 1 }.")
+    if len({load_car(fleet.car).top_speed for fleet in fleets}) > 1:
+        raise InputError(
+            "traffic takes out the car's own speed, which is observed as a share of its top_speed. "
+            "So give every [[fleet]] the same top_speed."
+        )
 
 
-def _check_values(design: str, env: Mapping[str, Any], **needed: str) -> None:
-    for name, value in needed.items():
-        if env.get(name, value) != value:
-            raise InputError(f"{design} needs env.{name} = {value!r}, or none.")
+def _seat_of(env: Mapping[str, Any]) -> SeatSettings:
+    return SeatSettings(**{name: env[name] for name in SeatSettings.model_fields if name in env})
 
 
-def _check_beams(design: str, env: Mapping[str, Any]) -> None:
-    group = 2 * PAIRS_IN_A_SECTOR
-    if isinstance(beams := env.get("beams"), int) and (beams % group or not beams):
-        raise InputError(f"{design} reads the beams in groups of {group}, so {beams} will not do.")
+def _check_scan(design: str, seat: SeatSettings) -> None:
+    if (beams := len(seat.scan_angles)) % BEAM_GROUP or not beams:
+        raise InputError(
+            f"{design} reads the beams in groups of {BEAM_GROUP}, so {beams} will not do."
+        )
+    if seat.mount.yaw:
+        raise InputError(f"{design} needs a scanner that looks straight ahead: mount.yaw = 0.")

@@ -98,7 +98,7 @@ class Recipe(Settings):
     imitation: NonNegativeFloat = 0.0
     """The weight, beside PPO's loss, of acting as `start_from` does when it sees only the road.
 
-    With cameras it is of acting as `camera.teacher` does.
+    An adaptive agent imitates itself instead, and one with cameras imitates `camera.teacher`.
     """
 
     hidden: Annotated[
@@ -150,9 +150,12 @@ class Recipe(Settings):
     @property
     def cameras(self) -> dict[str, Options]:
         """The agent's: those of `env`, or else of the id's preset."""
-        preset = gym.registry[self.env_id].kwargs if self.env_id in gym.registry else {}
-        cameras = (preset | self.env).get("cameras")
+        cameras = self._env_over_preset().get("cameras")
         return plain_cameras(cameras) if cameras else {}
+
+    def _env_over_preset(self) -> Options:
+        preset = gym.registry[self.env_id].kwargs if self.env_id in gym.registry else {}
+        return preset | self.env
 
     @field_validator("env")
     @classmethod
@@ -236,12 +239,12 @@ class Recipe(Settings):
     def _check_adaptive(self) -> None:
         if self.algorithm != "ppo" or self.drive_with:
             raise InputError("[adaptive] needs PPO, and cannot have drive_with.")
-        check_adaptive_env(self.env)
+        check_adaptive_env(self._env_over_preset())
 
     def _check_traffic(self) -> None:
         if self.cameras or self.adaptive or self.imitation:
             raise InputError("traffic cannot be used with cameras, [adaptive] or imitation.")
-        check_traffic_env(self.env)
+        check_traffic_env(self._env_over_preset(), self.fleet)
 
     def _check_league(self) -> None:
         if self.env.get("opponents") or "opponents" in self.evaluation.env:
