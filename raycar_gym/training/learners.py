@@ -98,6 +98,9 @@ class Learner:
                     f"{parent.name} has {name} = {parent.recipe.get(name)!r}, and fine-tuning "
                     f"cannot change that to {recipe[name]!r}."
                 )
+        shapes = {name: tensor.shape for name, tensor in self._tensors().items()}
+        if any(np.shape(parent.policy.get(name, ())) != shape for name, shape in shapes.items()):
+            raise damaged_policy(parent)
         self.set_policy(parent.policy)
         self.train_env.normalisation = parent.network.normalisation
 
@@ -211,6 +214,10 @@ class SacLearner(Learner):
 
 
 LEARNERS = {"ppo": PpoLearner, "sac": SacLearner}
+
+
+def damaged_policy(parent: Agent) -> InputError:
+    return InputError(f"{parent.name} cannot be fine-tuned: its policy is missing or damaged.")
 
 
 def _array(tensor: torch.Tensor) -> np.ndarray:

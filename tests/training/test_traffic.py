@@ -1,4 +1,5 @@
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -47,6 +48,30 @@ def test_a_grown_agent_laps_nearly_as_its_parent_does(agent):
     child, parent = evaluate([agent, "ppo-race"], "meadow", 2)
     assert child.completed == 2
     assert child.mean_lap_time == pytest.approx(parent.mean_lap_time, rel=0.02)
+
+
+@pytest.mark.parametrize("more", [{"history": 1}, {"observe": ["imu"]}])
+def test_more_inputs_after_the_parents_have_no_say_at_first(more, tmp_path):
+    parent = load_driver("ppo-race")
+    parent.recipe["mirror"] = False
+    parent.save(tmp_path / "parent.npz")
+    changes = {"start_from": str(tmp_path / "parent.npz"), "env": {"track": "meadow"} | more}
+    recipe = from_ppo_race(tmp_path, **changes)
+    with ExitStack() as stack:
+        learner = open_learner(stack, recipe, 0, PastSelves(recipe, {}), {})
+        child = TrafficAgent(learner.network(), learner.train_env.needs())
+    seen = np.random.default_rng(0).uniform(0.02, 0.3, (20, child.needs.size))
+    seen[:, 1:216:2] = seen[:, :216:2]
+    expected = parent.act(np.hstack([seen[:, :216:2], seen[:, 432:438]]))
+    np.testing.assert_allclose(child.act(seen), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("changes", [{}, {"traffic": False}])
+def test_a_parent_without_its_policy_is_refused(changes, tmp_path):
+    replace(parent := load_driver("ppo-race"), policy={}).save(path := tmp_path / "parent.npz")
+    changes = changes | {"start_from": str(path), "hidden": parent.recipe["hidden"]}
+    with pytest.raises(InputError, match="policy is missing"):
+        train(from_ppo_race(tmp_path, **changes), tmp_path / "run")
 
 
 def test_a_file_numpy_numba_and_onnx_give_the_same_actions(agent, tmp_path):
@@ -110,6 +135,7 @@ def test_it_races_its_past_selves_and_can_be_fine_tuned_without_a_league(tiny, t
         ({"env": {"beams": 100}}, "groups of 12"),
         ({"env": {"beams": 108}}, "env.beams = 216"),
         ({"env": {"fov": 4.0}}, "env.fov = 4.7"),
+        ({"env": {"action": "speed"}}, "env.action = 'throttle'"),
         ({"imitation": 1.0}, "traffic cannot be used with"),
         ({"then": [{"traffic": False}]}, "cannot change traffic"),
     ],
