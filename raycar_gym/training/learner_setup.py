@@ -22,6 +22,7 @@ from raycar_gym.training.racing.league_env import LeagueEnv
 from raycar_gym.training.racing.past_selves import PastSelves
 from raycar_gym.training.racing.rival_inputs import with_critic_for
 from raycar_gym.training.racing.traffic_env import TrafficEnv
+from raycar_gym.training.recipes.designs import check_design_is_kept
 from raycar_gym.training.recipes.recipe import Recipe
 from raycar_gym.training.training_env import TrainingEnv
 
@@ -45,6 +46,7 @@ def open_learner(
 def _fitted(parent: Agent, learner: Learner) -> Agent:
     """The parent in the learner's design."""
     recipe = learner.recipe
+    check_design_is_kept(parent, bool(recipe.adaptive), recipe.traffic)
     if recipe.adaptive and not isinstance(parent, AdaptiveAgent):
         return as_adaptive(with_critic_for(parent, league=False), learner)
     if recipe.traffic and not isinstance(parent, TrafficAgent):

@@ -100,6 +100,13 @@ def test_a_nan_spoils_its_own_row_as_with_a_plain_agent(agent, tmp_path):
         agent.compile()
 
 
+@pytest.mark.parametrize("changes", [{"traffic": False}, {"adaptive": {}}])
+def test_fine_tuning_cannot_change_its_design(changes, agent, tmp_path):
+    replace(agent, recipe={"traffic": True}).save(path := tmp_path / "agent.npz")
+    with pytest.raises(InputError, match="design 'traffic', and fine-tuning cannot"):
+        load_recipe("fine-tune", start_from=str(path), **changes)
+
+
 def test_a_pilot_runs_it(agent):
     angles = np.linspace(-2.35, 2.35, 1080)
     pilot, corridor = Pilot(agent), np.minimum(1 / np.abs(np.sin(angles)), 25)

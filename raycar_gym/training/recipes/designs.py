@@ -1,10 +1,13 @@
-"""What the agents of each design ask of a recipe's env, with the id's preset laid under it."""
+"""What the agents of each design ask of a recipe. Each `env` includes its id's preset."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
 from raycar_gym.drivers.trained.adaptive.memory import PERIOD
+from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.perception.reading import BEAM_GROUP
+from raycar_gym.drivers.trained.traffic_agent import TrafficAgent
 from raycar_gym.race.settings import SeatSettings
 from raycar_gym.support.errors import InputError
 from raycar_gym.training.recipes.fleet import Fleet
@@ -34,6 +37,15 @@ def check_traffic_env(env: Mapping[str, Any], fleets: Sequence[Fleet]) -> None:
         raise InputError(
             "traffic takes out the car's own speed, which is observed as a share of its top_speed. "
             "So give every [[fleet]] the same top_speed."
+        )
+
+
+def check_design_is_kept(parent: Agent, adaptive: bool, traffic: bool) -> None:
+    """Only a plain agent can grow into another design."""
+    wanted = {AdaptiveAgent.design: adaptive, TrafficAgent.design: traffic}
+    if parent.design in wanted and (not wanted[parent.design] or (adaptive and traffic)):
+        raise InputError(
+            f"{parent.name} has the design {parent.design!r}, and fine-tuning cannot change that."
         )
 
 

@@ -8,6 +8,7 @@ from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.loading import agent_names, load_agent
 from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled, read_toml
+from raycar_gym.training.recipes.designs import check_design_is_kept
 from raycar_gym.training.recipes.league import PAST_SELF
 from raycar_gym.training.recipes.recipe import INHERITED, Recipe, merged
 from raycar_gym.vehicle.car import car_presets
@@ -36,7 +37,10 @@ def load_recipe(spec: PathLike = "ppo", **changes: Any) -> Recipe:
             return load_recipe(f"{spec}-{parent.design}", **changes)
         names = (*INHERITED, "adaptive", "traffic")
         inherited = {name: parent.recipe[name] for name in names if name in parent.recipe}
-        values = merged(inherited | {"env": _env_for_child(parent, values)}, values)
+        values = merged(inherited, values)
+        adaptive, traffic = values.get("adaptive") is not None, bool(values.get("traffic"))
+        check_design_is_kept(parent, adaptive, traffic)
+        values = merged({"env": _env_for_child(parent, adaptive, traffic)}, values)
     try:
         if values.get("fleet") and "car" in own_options:
             raise InputError("[[fleet]] names the cars, so leave out env.car.")
@@ -45,12 +49,12 @@ def load_recipe(spec: PathLike = "ppo", **changes: Any) -> Recipe:
         raise InputError(f"In the recipe {spec}: {error}") from None
 
 
-def _env_for_child(parent: Agent, values: Mapping[str, Any]) -> dict[str, Any]:
+def _env_for_child(parent: Agent, adaptive: bool, traffic: bool) -> dict[str, Any]:
     """The parent's own options. A child of a new design reads twice the beams, in pairs."""
     env = dict(parent.env_options)
-    if parent.design is None and "adaptive" in values:
+    if parent.design is None and adaptive:
         return env | {"beams": 2 * env["beams"], "action": "speed"}
-    if parent.design is None and values.get("traffic"):
+    if parent.design is None and traffic:
         return env | {"beams": 2 * env["beams"], "history": {"scans": 1}}
     return env
 
