@@ -42,6 +42,7 @@ class RoadLearner(PpoLearner):
     def __init__(self, recipe: Recipe, train_env: TrainingEnv, first_step: int = 0) -> None:
         super().__init__(recipe, train_env, first_step)
         self._road_observer = _make_road_observer(train_env.race, self.every)
+        train_env.restore_in_retries(self._road_observer)
         # The latest rollout: what each car saw, what the teacher did, and how much that counts.
         self._shape = -(-recipe.ppo.n_steps // self.every), recipe.cars
         self._inputs = np.zeros((*self._shape, train_env.actor_inputs), np.float32)

@@ -12,6 +12,7 @@ from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.agent_network import Normalisation
 from raycar_gym.drivers.trained.compiled.network import normalise
+from raycar_gym.race.observation.observer import Observer
 from raycar_gym.race.race import Race
 from raycar_gym.support.threads import usable_cores
 from raycar_gym.training.algorithms import mirror
@@ -43,6 +44,7 @@ class TrainingEnv(VecEnvWrapper):
         self.race: Race = envs.get_attr("race", 0)[0]
         self._reward_scale, self._wrong_turn = recipe.reward_scale, recipe.wrong_turn
         self._retry_settings, self._rng = recipe.retries, np.random.default_rng(0)
+        self._episode_rows: list[np.ndarray] = []
         self._steps = self._crashes = 0
         self._reward = 0.0
         super().__init__(envs, gym.spaces.Box(-np.inf, np.inf, (self.seats.layout.size,)))
@@ -54,6 +56,12 @@ class TrainingEnv(VecEnvWrapper):
     def reflection(self) -> mirror.Reflection:
         """The mirror image of the inputs."""
         return mirror.observation_reflection(self.seats.layout)
+
+    def restore_in_retries(self, *kept: np.ndarray | Observer) -> None:
+        """Name, before the first reset, what remembers each car's episode outside the race."""
+        for each in kept:
+            rows = [each.held, *each.rings.values()] if isinstance(each, Observer) else [each]
+            self._episode_rows += rows
 
     def seed(self, seed: int | None = None) -> Any:
         self._rng = np.random.default_rng(seed)
@@ -79,14 +87,10 @@ class TrainingEnv(VecEnvWrapper):
     def _begin(self, worlds: np.ndarray) -> None:
         """Some cars have just begun an episode."""
 
-    def _episode_rows(self) -> list[np.ndarray]:
-        """What it keeps of each car's episode, beside what the race does."""
-        return []
-
     @cached_property
     def _retries(self) -> Retries | None:
         settings = self._retry_settings
-        return Retries(settings, self.race, self._episode_rows()) if settings else None
+        return Retries(settings, self.race, self._episode_rows) if settings else None
 
     def _reset_all(self) -> np.ndarray:
         observations = np.asarray(self.venv.reset())

@@ -5,8 +5,10 @@ import pytest
 
 from raycar_gym import InputError
 from raycar_gym.training.adaptive.env import AdaptiveEnv
+from raycar_gym.training.camera.env import CameraEnv
 from raycar_gym.training.run import Run
 from raycar_gym.training.training_env import TrainingEnv
+from tests.adaptive_agents import untrained_adaptive_agent
 
 ENV = {"track": ["meadow", "harbour"], "max_episode_steps": 500, "start_speed": 0.0}
 RETRIES = {"share": 0.9, "rewind": [0.5, 1.0]}
@@ -92,3 +94,19 @@ def test_a_run_with_retries_resumes_exactly(tiny, tmp_path):
 def test_a_mistake_is_named(retries, cause, tiny):
     with pytest.raises(InputError, match=cause):
         tiny(retries=retries)
+
+
+def test_a_retry_restores_what_a_camera_agent_and_its_teacher_remember(tiny, tmp_path):
+    untrained_adaptive_agent().save(teacher := tmp_path / "teacher.npz")
+    env = ENV | {"cameras": {"front": {"size": [16, 8]}}, "history": 1, "action": "speed"}
+    recipe = tiny(env=env, retries=RETRIES, imitation=1.0, camera={"teacher": str(teacher)})
+    with closing(CameraEnv(recipe)) as train_env:
+        seen, retries = {}, 0
+        for _, reports, ended in course(train_env.critic_env, (0.05, 0.4), steps=150):
+            rows = np.hstack([train_env._observer.observe(), train_env.teacher.advise()])
+            for car in np.flatnonzero(reports["time"] > 0):
+                if car in ended:
+                    np.testing.assert_array_equal(rows[car], seen[reports["pose"][car].tobytes()])
+                    retries += 1
+                seen[reports["pose"][car].tobytes()] = rows[car]
+    assert retries > 3

@@ -54,6 +54,7 @@ class AdaptiveEnv(TrainingEnv):
         self._episodes = np.zeros(self.num_envs, _EPISODE)
         self._measured_speed = np.zeros(self.num_envs, np.float32)
         self._ranges = np.zeros((self.num_envs, beams), np.float32)
+        self.restore_in_retries(self._memory, self._episodes)
 
     def needs(self) -> Needs:
         needs = super().needs()
@@ -98,9 +99,6 @@ class AdaptiveEnv(TrainingEnv):
     def _reading(self, ranges: np.ndarray) -> np.ndarray:
         reading = read_scan(self._paths, ranges) / np.float32(self.seats.layout.max_range)
         return normalise(self.normalisation.of_ranges(), reading)
-
-    def _episode_rows(self) -> list[np.ndarray]:
-        return [self._memory, self._episodes]
 
     def _overuse_of_grip(self, observations: np.ndarray) -> np.ndarray:
         """A cost that keeps it within the dial on a floor that would allow more."""

@@ -47,6 +47,9 @@ class CameraEnv:
         self.seats = self._observer.seats
         self.normalisation = Normalisation.for_layout(self.seats.layout)
         self.teacher = Teacher(recipe, race) if recipe.imitation else None
+        self.critic_env.restore_in_retries(self._observer)
+        if self.teacher:
+            self.critic_env.restore_in_retries(self.teacher.observer, self.teacher.driver.memory)
 
     def needs(self) -> Needs:
         """What an agent that is trained here asks of an env."""
