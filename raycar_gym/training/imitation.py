@@ -124,6 +124,6 @@ def _make_road_observer(race: Race, every: int) -> Observer:
     batch = race.batch._replace(physics=race.batch.physics._replace(walls=walls))
     # Without noise, or blindness would not show.
     exact = race.settings.replace(scan_noise=0.0, scan_dropout=0.0, observe=())
-    if every > 1:  # A late scan needs every step's pose.
-        exact = exact.replace(scan_delay=0.0)
+    if every > 1:  # A late or slow scan needs every step's pose.
+        exact = exact.replace(scan_delay=0.0, scan_hz=None)
     return Observer(batch, race.scene, exact, slice(race.players))

@@ -95,6 +95,19 @@ def test_the_critics_inputs_mirror_with_the_car(tmp_path):
     np.testing.assert_allclose(inputs[1], signs * inputs[0, order], atol=1e-6)
 
 
+def test_a_slow_scanner_does_not_show_the_road_from_a_stale_pose(tmp_path):
+    env = {"track": "meadow", "scan_hz": 10.0, "start_speed": 3.0}
+    recipe = from_ppo_lidar(tmp_path, imitation=1.0, env=env)
+    with closing(AdaptiveEnv(recipe)) as train_env:
+        seldom, always = (SelfImitator(recipe, train_env)._road_observer for _ in range(2))
+        train_env.reset()
+        for step in range(9):
+            scans = always.observe()
+            if step % SelfImitator.every == 0:
+                np.testing.assert_array_equal(seldom.observe(), scans)
+            train_env.step(np.zeros((recipe.cars, 2), np.float32))
+
+
 def test_it_imitates_itself_only_where_the_added_walls_hide_something(tmp_path):
     buildings = [{"count": 1, "style": "building", "dead_ends": [8, 30]}]
     changes = {"cars": 64, "imitation": 1.0, "ppo": {"n_steps": 8}, "variety": buildings}
