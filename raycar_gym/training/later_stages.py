@@ -4,14 +4,15 @@ from raycar_gym.drivers.env_options import preset_of
 from raycar_gym.drivers.registry import BASELINE, load_driver, load_opponents
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.support.errors import choose
+from raycar_gym.training.racing.slowed import at_pace
 from raycar_gym.training.recipes.recipe import Recipe
 
 
 def check_stage(recipe: Recipe) -> None:
     """Refuse a wrong option or an unknown driver, without the cost of building the envs."""
     if recipe.league:
-        for matchup in recipe.matchups(past_self=BASELINE):
-            check_stage(matchup)
+        for each, matchup in zip(recipe.matchups(past_self=BASELINE), recipe.league, strict=True):
+            check_stage(at_pace(each, matchup.pace))
         return
     load_opponents(EnvSettings(**preset_of(recipe.env_id) | recipe.env).opponents)
     for name in recipe.evaluation.env:

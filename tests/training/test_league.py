@@ -234,3 +234,17 @@ def test_a_race_is_cut_short_once_the_learner_is_well_clear(tiny):
 def test_a_pace_over_the_usual_is_refused():
     with pytest.raises(InputError, match="pace must lie within"):
         Matchup(opponents=[], pace=[0.9, 1.2])
+
+
+def test_a_pace_without_opponents_is_refused():
+    with pytest.raises(InputError, match="pace has no effect"):
+        Matchup(opponents=[], pace=0.9)
+
+
+def test_a_later_opponent_that_cannot_be_slowed_is_refused_at_the_start(tiny, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "def drive(seen): return 0, 0\ndrive.env_options = {'observation': 'dict'}"
+    )
+    slowed = {"opponents": [f"{tmp_path / 'mine.py'}:drive"], "pace": 0.9}
+    with pytest.raises(InputError, match="pace needs a flat observation"):
+        next(Run(tiny(league=[SELVES], then=[{"league": [slowed]}]), tmp_path / "run").rounds())

@@ -25,12 +25,13 @@ class Slowed(Driver):
     """Its cars are spread evenly over the range `pace`. Each reads its own speed too high."""
 
     def __init__(self, driver: Driver, pace: tuple[float, float]) -> None:
+        options = driver.env_options
+        if options.get("observation", "flat") != "flat" or options.get("cameras"):
+            raise InputError(f"pace needs a flat observation, which {driver.name} does not take.")
         self._driver, self._pace = driver, pace
         self.name, self.env_options = driver.name, driver.env_options
 
     def start(self, seats: Seats) -> None:
-        if seats.settings.observation != "flat" or seats.settings.cameras:
-            raise InputError(f"pace needs a flat observation, which {self.name} does not take.")
         self._driver.start(seats)
         self.memory = self._driver.memory
         self._paces = np.linspace(*self._pace, seats.count, dtype=np.float32)

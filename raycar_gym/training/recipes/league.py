@@ -49,6 +49,8 @@ class Matchup(Settings):
     def _check(self) -> Self:
         if not _LEAST_PACE <= self.pace[0] <= self.pace[1] <= 1:
             raise InputError(f"pace must lie within {[_LEAST_PACE, 1]}, not {list(self.pace)}.")
+        if self.pace != (1, 1) and not self.opponents:
+            raise InputError("pace has no effect without opponents.")
         for name in self.env.keys() & {*SEAT_OPTIONS, "opponents"}:
             raise InputError(f"A [[league]] table's env cannot set {name}.")
         return self
