@@ -155,6 +155,14 @@ def test_a_fleet_may_have_its_own_tracks_and_reward(tiny):
     np.testing.assert_array_equal(rewards > 0.1, is_racer)
 
 
+def test_a_fleets_style_keeps_the_envs_track_weights(tiny):
+    env = {"track": "meadow", "track_weights": [1, 0, 1]}
+    fleet, variety = [{"car": "f1tenth", "style": "hall"}], [{"count": 2, "style": "hall"}]
+    with closing(TrainingEnv(tiny(cars=32, env=env, fleet=fleet, variety=variety))) as train_env:
+        train_env.reset()
+        assert set(train_env.race.reports()["track"]) == {2}
+
+
 def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
     for name in "fitted.toml", "forza":
         (tmp_path / name).write_text("friction = 0.6")

@@ -38,10 +38,14 @@ def deploy(fleets: Sequence[Fleet], envs: Any, styles: Sequence[Style | None] = 
     ends = np.cumsum([fleet.share for fleet in fleets])
     evenly_spread = np.arange(envs.num_envs) * (5**0.5 - 1) / 2 % 1
     kinds = np.searchsorted(ends / ends[-1], evenly_spread, side="right")
+    weights = envs.race.settings.track_weights or [1.0] * len(styles)
     for number, fleet in enumerate(fleets):
         options: dict[str, Any] = {"randomize": fleet.randomize, "reward": fleet.reward}
         if fleet.style and styles:
-            options["track_weights"] = [float(style == fleet.style) for style in styles]
+            options["track_weights"] = [
+                weight * (style == fleet.style)
+                for weight, style in zip(weights, styles, strict=True)
+            ]
         try:
             envs.configure(car=load_car(fleet.car), envs=kinds == number, **options)
         except InputError as error:
