@@ -217,7 +217,7 @@ LEARNERS = {"ppo": PpoLearner, "sac": SacLearner}
 
 
 def damaged_policy(parent: Agent) -> InputError:
-    return InputError(f"{parent.name} cannot be fine-tuned: its policy is missing or damaged.")
+    return InputError(f"{parent.name} cannot be fine-tuned: its policy is missing or does not fit.")
 
 
 def _array(tensor: torch.Tensor) -> np.ndarray:

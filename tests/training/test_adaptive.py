@@ -163,6 +163,10 @@ def test_a_fleets_style_keeps_the_envs_track_weights(tiny):
         assert set(train_env.race.reports()["track"]) == {2}
 
 
+def test_a_presets_odometry_is_no_mistake(tiny):
+    assert tiny(adaptive={}, env_id="RayCarReal-v0").adaptive
+
+
 def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
     for name in "fitted.toml", "forza":
         (tmp_path / name).write_text("friction = 0.6")

@@ -1,6 +1,6 @@
 """What the agents of each design ask of a recipe. Each `env` includes its id's preset."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
@@ -14,13 +14,14 @@ from raycar_gym.training.recipes.fleet import Fleet
 from raycar_gym.vehicle.car import load_car
 
 
-def check_adaptive_env(env: Mapping[str, Any]) -> None:
+def check_adaptive_env(env: Mapping[str, Any], written: Collection[str]) -> None:
+    """`written` names the options that the recipe gives, and so could leave out."""
     if env.get("control_hz", 1 / PERIOD) != 1 / PERIOD or env.get("beams") == 0:
         raise InputError(f"[adaptive] needs a scan, and control_hz = {1 / PERIOD:g}.")
     for name, value in (("action", "speed"), ("motion", "odometry")):
         if env.get(name, value) != value:
             raise InputError(f"[adaptive] needs env.{name} = {value!r}, or none.")
-    for name in env.keys() & {"history", "observe", "odometry"}:
+    for name in set(written) & {"history", "observe", "odometry"}:
         raise InputError(f"[adaptive] makes its own inputs: leave out env.{name}.")
     _check_scan("[adaptive]", _seat_of(env))
 

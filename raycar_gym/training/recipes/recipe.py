@@ -239,7 +239,7 @@ class Recipe(Settings):
     def _check_adaptive(self) -> None:
         if self.algorithm != "ppo" or self.drive_with:
             raise InputError("[adaptive] needs PPO, and cannot have drive_with.")
-        check_adaptive_env(self._env_over_preset())
+        check_adaptive_env(self._env_over_preset(), self.env)
 
     def _check_traffic(self) -> None:
         if self.cameras or self.adaptive or self.imitation:
