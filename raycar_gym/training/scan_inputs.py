@@ -20,5 +20,5 @@ def reading_normalisation(
 ) -> Normalisation:
     """The reading is treated as `plain` treats a range. `scale` and `shift` are for the rest."""
     reading = (np.full(reading_size(beams), part[0]) for part in plain)
-    pairs = zip(reading, ((), scale, shift), strict=True)
+    pairs = zip(reading, (np.empty(0), scale, shift), strict=True)
     return Normalisation(*(np.concatenate(pair).astype(np.float32) for pair in pairs))

@@ -31,8 +31,8 @@ def receding_speeds(
     if not ranges.shape == earlier.shape == (len(motion), len(beams.sines)):
         raise ValueError(f"Scans of {len(beams.sines)} beams are needed: {ranges.shape}.")
     out = np.empty((len(ranges), ranges.shape[1] // BEAMS_IN_A_SECTOR), np.float32)
-    arrays = (np.ascontiguousarray(array, np.float32) for array in (ranges, earlier, motion))
-    _compare_scans(beams, *arrays, np.empty((2, ranges.shape[1]), np.float32), out)
+    ranges, earlier, motion = (np.ascontiguousarray(a, "f4") for a in (ranges, earlier, motion))
+    _compare_scans(beams, ranges, earlier, motion, np.empty((2, ranges.shape[1]), np.float32), out)
     return out
 
 
