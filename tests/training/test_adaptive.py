@@ -95,6 +95,19 @@ def test_the_critics_inputs_mirror_with_the_car(tmp_path):
     np.testing.assert_allclose(inputs[1], signs * inputs[0, order], atol=1e-6)
 
 
+def test_a_slow_scanner_does_not_show_the_road_from_a_stale_pose(tmp_path):
+    env = {"track": "meadow", "scan_hz": 10.0, "start_speed": 3.0}
+    recipe = from_ppo_lidar(tmp_path, imitation=1.0, env=env)
+    with closing(AdaptiveEnv(recipe)) as train_env:
+        seldom, always = (SelfImitator(recipe, train_env)._road_observer for _ in range(2))
+        train_env.reset()
+        for step in range(9):
+            scans = always.observe()
+            if step % SelfImitator.every == 0:
+                np.testing.assert_array_equal(seldom.observe(), scans)
+            train_env.step(np.zeros((recipe.cars, 2), np.float32))
+
+
 def test_it_imitates_itself_only_where_the_added_walls_hide_something(tmp_path):
     buildings = [{"count": 1, "style": "building", "dead_ends": [8, 30]}]
     changes = {"cars": 64, "imitation": 1.0, "ppo": {"n_steps": 8}, "variety": buildings}
@@ -142,6 +155,18 @@ def test_a_fleet_may_have_its_own_tracks_and_reward(tiny):
     np.testing.assert_array_equal(rewards > 0.1, is_racer)
 
 
+def test_a_fleets_style_keeps_the_envs_track_weights(tiny):
+    env = {"track": "meadow", "track_weights": [1, 0, 1]}
+    fleet, variety = [{"car": "f1tenth", "style": "hall"}], [{"count": 2, "style": "hall"}]
+    with closing(TrainingEnv(tiny(cars=32, env=env, fleet=fleet, variety=variety))) as train_env:
+        train_env.reset()
+        assert set(train_env.race.reports()["track"]) == {2}
+
+
+def test_a_presets_odometry_is_no_mistake(tiny):
+    assert tiny(adaptive={}, env_id="RayCarReal-v0").adaptive
+
+
 def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
     for name in "fitted.toml", "forza":
         (tmp_path / name).write_text("friction = 0.6")
@@ -160,6 +185,18 @@ def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
         ({"hidden": [64, 64]}, "cannot start from ppo-lidar"),
         ({"env": {"beams": 108}}, "env.beams = 216"),
         ({"env": {"beams": 54}}, "groups of 12"),
+        ({"env": {"mount": {"yaw": 3.14}}}, "straight ahead"),
+        (
+            {
+                "env": {
+                    "backend": "depth_row",
+                    "spacing": "pinhole",
+                    "fov": 2,
+                    "depth": {"stride": 4},
+                }
+            },
+            "54 will not do",
+        ),
         ({"fleet": [{"car": "f1tenth"}, {"car": "zurih"}]}, "number 2.*zurich"),
         ({"fleet": [{"car": "forza", "style": "arena"}]}, "'arena', but no"),
         ({"fleet": FLEET, "env": {"car": "forza"}}, "leave out env.car"),

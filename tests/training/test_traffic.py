@@ -1,4 +1,5 @@
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -49,6 +50,30 @@ def test_a_grown_agent_laps_nearly_as_its_parent_does(agent):
     assert child.mean_lap_time == pytest.approx(parent.mean_lap_time, rel=0.02)
 
 
+@pytest.mark.parametrize("more", [{"history": 1}, {"observe": ["imu"]}])
+def test_more_inputs_after_the_parents_have_no_say_at_first(more, tmp_path):
+    parent = load_driver("ppo-race")
+    parent.recipe["mirror"] = False
+    parent.save(tmp_path / "parent.npz")
+    changes = {"start_from": str(tmp_path / "parent.npz"), "env": {"track": "meadow"} | more}
+    recipe = from_ppo_race(tmp_path, **changes)
+    with ExitStack() as stack:
+        learner = open_learner(stack, recipe, 0, PastSelves(recipe, {}), {})
+        child = TrafficAgent(learner.network(), learner.train_env.needs())
+    seen = np.random.default_rng(0).uniform(0.02, 0.3, (20, child.needs.size))
+    seen[:, 1:216:2] = seen[:, :216:2]
+    expected = parent.act(np.hstack([seen[:, :216:2], seen[:, 432:438]]))
+    np.testing.assert_allclose(child.act(seen), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("changes", [{}, {"traffic": False}])
+def test_a_parent_without_its_policy_is_refused(changes, tmp_path):
+    replace(parent := load_driver("ppo-race"), policy={}).save(path := tmp_path / "parent.npz")
+    changes = changes | {"start_from": str(path), "hidden": parent.recipe["hidden"]}
+    with pytest.raises(InputError, match="policy is missing"):
+        train(from_ppo_race(tmp_path, **changes), tmp_path / "run")
+
+
 def test_a_file_numpy_numba_and_onnx_give_the_same_actions(agent, tmp_path):
     seen = race_observations(agent)
     agent.save(tmp_path / "agent.npz")
@@ -60,6 +85,26 @@ def test_a_file_numpy_numba_and_onnx_give_the_same_actions(agent, tmp_path):
     )
     assert isinstance(loaded, TrafficAgent)
     np.testing.assert_allclose([loaded.act(seen), exported], [agent.act(seen)] * 2, atol=1e-3)
+
+
+def test_a_nan_spoils_its_own_row_as_with_a_plain_agent(agent, tmp_path):
+    seen = np.full((5, agent.needs.size), 0.1, np.float32)
+    seen[range(5), [100, 101, 300, 432, 100]] = [np.nan] * 4 + [np.inf]
+    export_onnx(agent, tmp_path / "agent.onnx")
+    session = onnxruntime.InferenceSession(tmp_path / "agent.onnx")
+    (exported,) = session.run(None, {"observation": seen})
+    for _ in "NumPy", "Numba":
+        actions = agent.act(seen)
+        assert np.isnan(actions[:4]).all() and agent.act(seen[:0]).shape == (0, 2)
+        np.testing.assert_allclose(actions[4], exported[4], atol=1e-3, equal_nan=False)
+        agent.compile()
+
+
+@pytest.mark.parametrize("changes", [{"traffic": False}, {"adaptive": {}}])
+def test_fine_tuning_cannot_change_its_design(changes, agent, tmp_path):
+    replace(agent, recipe={"traffic": True}).save(path := tmp_path / "agent.npz")
+    with pytest.raises(InputError, match="design 'traffic', and fine-tuning cannot"):
+        load_recipe("fine-tune", start_from=str(path), **changes)
 
 
 def test_a_pilot_runs_it(agent):
@@ -97,6 +142,7 @@ def test_it_races_its_past_selves_and_can_be_fine_tuned_without_a_league(tiny, t
         ({"env": {"beams": 100}}, "groups of 12"),
         ({"env": {"beams": 108}}, "env.beams = 216"),
         ({"env": {"fov": 4.0}}, "env.fov = 4.7"),
+        ({"env": {"action": "speed"}}, "env.action = 'throttle'"),
         ({"imitation": 1.0}, "traffic cannot be used with"),
         ({"then": [{"traffic": False}]}, "cannot change traffic"),
     ],
@@ -105,3 +151,17 @@ def test_a_mistake_is_named(changes, cause, tmp_path):
     changes = changes | {"env": {"track": "meadow"} | changes.get("env", {})}
     with pytest.raises(InputError, match=cause):
         train(from_ppo_race(tmp_path, **changes), tmp_path / "run")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"env": {"backend": "depth_row"}}, "not 'pinhole'"),
+        ({"env_id": "RayCarDepth-v0", "env": {}}, "not 'pinhole'"),
+        ({"env": {"mount": {"yaw": 3.14}}}, "straight ahead"),
+        ({"env": {}, "fleet": [{"car": "f1tenth"}, {"car": {"top_speed": 4.0}}]}, "same top_speed"),
+    ],
+)
+def test_an_env_in_which_walls_would_seem_to_move_is_refused(changes, cause, tiny):
+    with pytest.raises(InputError, match=cause):
+        tiny(traffic=True, **changes | {"env": ONE_PAST_SCAN | changes["env"]})

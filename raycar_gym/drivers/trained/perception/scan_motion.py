@@ -13,6 +13,8 @@ BEAMS_IN_A_SECTOR = 4
 FASTEST = 10.0  # m/s. What recedes faster is a wall that has come out from behind something
 NEAREST = 0.05  # m
 
+_EVENNESS = 1e-5  # rad
+
 
 class Beams(NamedTuple):
     """Evenly spaced, from right to left."""
@@ -25,6 +27,8 @@ class Beams(NamedTuple):
     @classmethod
     def at(cls, angles: ArrayLike, period: float) -> Self:
         angles = np.asarray(angles)
+        if (gaps := np.diff(angles)).min() <= 0 or np.ptp(gaps) > _EVENNESS:
+            raise ValueError("the beams are not evenly spaced from right to left")
         per_radian = float((len(angles) - 1) / np.ptp(angles))
         return cls(np.cos(angles, dtype="f4"), np.sin(angles, dtype="f4"), per_radian, period)
 
@@ -48,10 +52,11 @@ def receding_speeds(
     sine = across / expected
     place = np.arange(count, dtype="f4") + (turn + sine + sine * sine * sine / 6) * beams.per_radian
     is_seen = (place >= 0) & (place <= count - 1)
-    first = place.clip(0, count - 2).astype(np.int64) + count * np.arange(cars)[:, None]
+    first = np.minimum(np.where(is_seen, place, 0), count - 2)  # NaN must not become an index
+    first = first.astype(np.int64) + count * np.arange(cars)[:, None]
     one, other = earlier.reshape(-1)[first], earlier.reshape(-1)[first + 1]
     found = expected.clip(np.minimum(one, other), np.maximum(one, other))
     speeds = (expected - found) / beams.period
     speeds = np.where(is_seen & (speeds < FASTEST), np.maximum(speeds, -FASTEST), 0)
-    sectors = speeds.reshape(cars, -1, BEAMS_IN_A_SECTOR)
+    sectors = speeds.reshape(cars, count // BEAMS_IN_A_SECTOR, BEAMS_IN_A_SECTOR)
     return np.maximum(sectors.max(axis=2), 0) + np.minimum(sectors.min(axis=2), 0)
