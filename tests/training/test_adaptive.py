@@ -142,7 +142,7 @@ def test_a_run_resumes_exactly_and_its_agent_can_be_fine_tuned(tiny, tmp_path):
 
 
 def test_a_fleet_may_have_its_own_tracks_and_reward(tiny):
-    racers = {"car": "f1tenth", "style": "circuit", "reward": {"time": 50.0}}
+    racers = {"car": "f1tenth", "styles": ["circuit"], "reward": {"time": 50.0}}
     variety = [{"count": 2, "style": "hall"}, {"count": 1, "style": "circuit", "length": 40}]
     recipe = tiny(cars=32, fleet=[racers, {"car": "forza"}], variety=variety)
     with closing(TrainingEnv(recipe)) as train_env:
@@ -157,7 +157,7 @@ def test_a_fleet_may_have_its_own_tracks_and_reward(tiny):
 
 def test_a_fleets_style_keeps_the_envs_track_weights(tiny):
     env = {"track": "meadow", "track_weights": [1, 0, 1]}
-    fleet, variety = [{"car": "f1tenth", "style": "hall"}], [{"count": 2, "style": "hall"}]
+    fleet, variety = [{"car": "f1tenth", "styles": ["hall"]}], [{"count": 2, "style": "hall"}]
     with closing(TrainingEnv(tiny(cars=32, env=env, fleet=fleet, variety=variety))) as train_env:
         train_env.reset()
         assert set(train_env.race.reports()["track"]) == {2}
@@ -198,7 +198,7 @@ def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
             "54 will not do",
         ),
         ({"fleet": [{"car": "f1tenth"}, {"car": "zurih"}]}, "number 2.*zurich"),
-        ({"fleet": [{"car": "forza", "style": "arena"}]}, "'arena', but no"),
+        ({"fleet": [{"car": "forza", "styles": ["arena"]}]}, "'arena', but no"),
         ({"fleet": FLEET, "env": {"car": "forza"}}, "leave out env.car"),
     ],
 )

@@ -24,8 +24,8 @@ class Fleet(Settings):
 
     reward: dict[str, Any] = Field(default_factory=dict)
 
-    style: Style | None = None
-    """Keeps these cars to the `[[variety]]` tracks of one style."""
+    styles: tuple[Style, ...] = ()
+    """Keeps these cars to the `[[variety]]` tracks of these styles."""
 
 
 def deploy(fleets: Sequence[Fleet], envs: Any, styles: Sequence[Style | None] = ()) -> None:
@@ -41,9 +41,9 @@ def deploy(fleets: Sequence[Fleet], envs: Any, styles: Sequence[Style | None] = 
     weights = envs.race.settings.track_weights or [1.0] * len(styles)
     for number, fleet in enumerate(fleets):
         options: dict[str, Any] = {"randomize": fleet.randomize, "reward": fleet.reward}
-        if fleet.style and styles:
+        if fleet.styles and styles:
             options["track_weights"] = [
-                weight * (style == fleet.style)
+                weight * (style in fleet.styles)
                 for weight, style in zip(weights, styles, strict=True)
             ]
         try:

@@ -183,9 +183,9 @@ class Recipe(Settings):
             self._check_traffic()
         if self.fleet and self.league:
             raise InputError("[[league]] cannot be used with [[fleet]].")
-        styles = {None, *(pool.style for pool in self.variety)}
-        for style in {fleet.style for fleet in self.fleet} - styles:
-            raise InputError(f"A [[fleet]] has style = {style!r}, but no [[variety]] table has.")
+        styles = {pool.style for pool in self.variety}
+        for style in {style for fleet in self.fleet for style in fleet.styles} - styles:
+            raise InputError(f"A [[fleet]] has the style {style!r}, but no [[variety]] table has.")
         if self.mirror and any(width % 2 for width in self.hidden):
             raise InputError(f"With mirror, hidden widths must be even, not {list(self.hidden)}.")
         if self.mirror and self.env.get("observe"):

@@ -14,13 +14,14 @@ from raycar_gym.world.generation import arenas
 from raycar_gym.world.generation.buildings import DEAD_ENDS, building_track, check_dead_ends
 from raycar_gym.world.generation.clutter import cluttered
 from raycar_gym.world.generation.generator import generate_track
+from raycar_gym.world.generation.polygons import polygon_track
 from raycar_gym.world.generation.track_cache import arrays_of, cached_track
 from raycar_gym.world.track import Track
 
 _VERSION = 4
 _LEAST_SCALE, _MOST_SCALE = 0.5, 4.0
 
-Style = Literal["circuit", "hall", "building", "arena"]
+Style = Literal["circuit", "hall", "building", "arena", "polygon"]
 
 
 class Variety(Settings):
@@ -45,6 +46,8 @@ class Variety(Settings):
             raise InputError(
                 "A building draws the widths of its own corridors, and has no scale or width."
             )
+        if self.style == "polygon" and self.scale != (1, 1):
+            raise InputError("A polygon has no scale: give its length and width.")
         if self.style == "arena":
             arenas.check_options(
                 self.length,
@@ -69,6 +72,8 @@ class Variety(Settings):
     def _bare_track(self, seed: int, rng: np.random.Generator) -> Track:
         if self.style == "arena":
             return arenas.arena_track(rng, self.length, self.width)
+        if self.style == "polygon":
+            return polygon_track(rng, self.length, self.width)
         if self.style == "building":
             return building_track(rng, self.length, self.dead_ends)
         plain = generate_track(seed, style=self.style, length=self.length, width=self.width)

@@ -14,7 +14,7 @@ TIGHTEST = 0.8  # m, the least radius of the centreline
 
 _APART = 1.4  # m between the centrelines of two separate stretches
 _LEAST_PITCH = 2 * TIGHTEST + 0.1  # m from one lane to the next
-_SHARPEST = np.radians(162)  # of a turn
+SHARPEST = np.radians(162)  # of a turn
 _LENGTH_TOLERANCE = 0.12
 _LANES, _SKEWED = 0.5, 0.5  # the chance of lanes, and that their corners are not square
 
@@ -25,7 +25,7 @@ def draw_plan(
     """A plan whose corners would like `radii`, and its (N, 2) line of about `length` metres."""
     has_lanes = rng.random() < _LANES
     while True:
-        corners = _lanes(rng, length, width) if has_lanes else _polygon(rng, length)
+        corners = _lanes(rng, length, width) if has_lanes else polygon_corners(rng, length)
         turn = np.exp(1j * rng.uniform(-np.pi, np.pi))
         turned = (corners @ (1, 1j * rng.choice([-1, 1]))) * turn
         wanted = np.maximum(rng.uniform(*radii, len(corners)), TIGHTEST)
@@ -43,7 +43,7 @@ def _line_of(plan: np.ndarray) -> np.ndarray | None:
     """The plan's centreline, or None if a corner is too sharp or two stretches are too near."""
     from scipy.spatial import KDTree
 
-    if np.abs(loop.turns(plan[:, :2])).max() > _SHARPEST:
+    if np.abs(loop.turns(plan[:, :2])).max() > SHARPEST:
         return None
     line = round_corners(plan, SPACING, TIGHTEST)
     if line is None:
@@ -102,7 +102,7 @@ def _may_grow(taken: np.ndarray) -> np.ndarray:
     return (np.sum([below, above, left, right], axis=0) == 1) & ~at_a_corner & ~taken[1:-1, 1:-1]
 
 
-def _polygon(rng: np.random.Generator, length: float) -> np.ndarray:
+def polygon_corners(rng: np.random.Generator, length: float) -> np.ndarray:
     """(K, 2) corners round a centre, near and far, and stretched so that some are pointed."""
     count = rng.integers(3, min(5 + int(length // 12), 13))
     angles = (np.arange(count) + rng.uniform(-0.35, 0.35, count)) * 2 * np.pi / count
