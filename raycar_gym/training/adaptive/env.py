@@ -26,7 +26,6 @@ from raycar_gym.vehicle.car import GRAVITY
 _TRUE_STATE = {"action": "speed", "motion": "full", "observe": ["track"]}
 _CAUTIOUS_DIAL = (0.35, 0.9)  # of the true friction
 _ALLOWED_GRIP = 1.05  # of the dial
-_OVERUSE_COST = 2.0  # metres of progress, for each metre driven at twice the grip allowed
 
 _EPISODE = np.dtype(
     [
@@ -108,7 +107,7 @@ class AdaptiveEnv(TrainingEnv):
         cornering = np.abs(self.race.batch.physics.cars["felt"][:, 0, 1]) / GRAVITY
         speed = observations[:, self.seats.layout.motion.start] * self._episodes["top_speed"]
         overuse = np.maximum(cornering / self._episodes["grip"] - _ALLOWED_GRIP, 0)
-        return _OVERUSE_COST * overuse * np.abs(speed) * self.seats.control_period
+        return self._errors.overuse_cost * overuse * np.abs(speed) * self.seats.control_period
 
     def _begin(self, worlds: np.ndarray) -> None:
         """Draw what some cars are told wrongly in the episodes that they have just begun."""

@@ -18,6 +18,9 @@ class AdaptiveSettings(Settings):
     cautious: float = Field(0.1, ge=0, le=1)
     """The share of episodes in which the dial is turned far lower than that."""
 
+    overuse_cost: float = Field(2.0, ge=0)
+    """Metres of progress lost, for each metre of cornering at twice what the dial allows."""
+
     imperfect: float = Field(0.45, ge=0, le=1)
     """The share of episodes with the errors of `odometry`, and the share with `scanner_ahead`."""
 
