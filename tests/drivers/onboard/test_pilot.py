@@ -124,12 +124,11 @@ def test_an_adaptive_agent_gives_the_commands_that_it_gives_in_the_env():
 
 
 def test_an_adaptive_agent_remembers_the_commands_that_were_sent():
-    pilot = Pilot(untrained_adaptive_agent(), max_speed=1.1, car={"max_steer": 0.01})
+    pilot = Pilot(untrained_adaptive_agent(), max_speed=1.1, car={"max_steer": 0.002})
     agent = pilot._adapter._agent
     sent = [pilot.drive(**GOOD | {"speed": speed}) for speed in (1.0, 1.0, np.nan, 0.9)]
-    assert [target for _, target in sent] == [1.1, 1.1, 0, 1.1] and abs(
-        sent[0][0]
-    ) == pytest.approx(0.01)
+    assert [target for _, target in sent] == [1.1, 1.1, 0, 1.1]
+    assert abs(sent[0][0]) == pytest.approx(0.002)
     np.testing.assert_allclose(Memory.of(agent.memory).commands[0, :, 3::-1].T, sent, rtol=1e-6)
 
 
