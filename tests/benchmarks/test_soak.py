@@ -24,6 +24,6 @@ def test_a_leak_is_reported(tmp_path):
             kept.append((tmp_path / "file").open("w"))
             yield Counter()
 
-    assert "more files: 13" in soak.watch("leaky", 20, leaky)[-1]
+    assert f"more files: {20 - len(soak.MADE_IN_TURN)}" in soak.watch("leaky", 20, leaky)[-1]
     for file in kept:
         file.close()
