@@ -16,8 +16,10 @@ from raycar_gym.drivers.trained.perception.reading import paths_for
 from raycar_gym.race.batch import TERMS
 from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.training.adaptive import privileged
+from raycar_gym.training.adaptive.teacher import Teacher
 from raycar_gym.training.algorithms.mirror import Reflection
 from raycar_gym.training.recipes.adaptive import AdaptiveSettings
+from raycar_gym.training.recipes.fleet import fleet_numbers
 from raycar_gym.training.recipes.recipe import Recipe
 from raycar_gym.training.scan_inputs import reading_normalisation, reading_reflection
 from raycar_gym.training.training_env import TrainingEnv
@@ -29,7 +31,8 @@ _ALLOWED_GRIP = 1.05  # of the dial
 
 _EPISODE = np.dtype(
     [
-        *((name, "f4") for name in ("grip", "max_steer", "top_speed")),
+        ("fleet", "i4"),
+        *((name, "f4") for name in ("grip", "friction", "max_steer", "top_speed")),
         *((name, "f4", 2) for name in ("gain", "offset", "noise")),  # of the speed and the yaw rate
         ("car", "f4", len(privileged.CAR_SIGNS)),
     ]
@@ -52,6 +55,7 @@ class AdaptiveEnv(TrainingEnv):
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (len(self.reflection().order),))
         self._memory = np.zeros((self.num_envs, MEMORY_SIZE), np.float32)
         self._episodes = np.zeros(self.num_envs, _EPISODE)
+        self._fleet_numbers = fleet_numbers(recipe.fleet, self.num_envs)
         self._measured_speed = np.zeros(self.num_envs, np.float32)
         self._ranges = np.zeros((self.num_envs, beams), np.float32)
         self.restore_in_retries(self._memory, self._episodes)
@@ -68,7 +72,8 @@ class AdaptiveEnv(TrainingEnv):
         return reading_reflection(self.seats.layout.scan.stop).beside(Reflection.in_place(signs))
 
     def reset(self) -> Any:
-        return self._inputs(self._reset_all(), slice(None))
+        self._observations = self._reset_all()
+        return self._inputs(self._observations, slice(None))
 
     def step_async(self, actions: np.ndarray) -> None:
         limits = self._episodes["max_steer"], self._episodes["top_speed"]
@@ -90,6 +95,7 @@ class AdaptiveEnv(TrainingEnv):
         rewards[stuck] += weights[stuck, TERMS.index("collision")]
         rewards -= weights[:, TERMS.index("progress")] * self._overuse_of_grip(observations)
         self._start_next(ended, observations, infos)
+        self._observations = observations
         return self._inputs(observations, slice(None)), rewards * self._reward_scale, dones, infos
 
     def with_walls(self, inputs: np.ndarray, scans: np.ndarray) -> np.ndarray:
@@ -97,6 +103,13 @@ class AdaptiveEnv(TrainingEnv):
         ranges = np.minimum(self._ranges, scans * np.float32(self.seats.layout.max_range))
         reading = self._reading(ranges)
         return np.hstack([reading, inputs[:, reading.shape[1] :]])
+
+    def ask(self, teacher: Teacher, fleet: int) -> tuple[np.ndarray, np.ndarray]:
+        """The worlds that now hold a fleet's cars, and what a teacher would do in them."""
+        worlds = np.flatnonzero(self._episodes["fleet"] == fleet)
+        episodes = self._episodes[worlds]
+        grip = np.minimum(episodes["grip"], episodes["friction"])
+        return worlds, teacher(self._observations[worlds], grip, episodes["top_speed"])
 
     def _reading(self, ranges: np.ndarray) -> np.ndarray:
         reading = read_scan(self._paths, ranges) / np.float32(self.seats.layout.max_range)
@@ -129,7 +142,9 @@ class AdaptiveEnv(TrainingEnv):
 
         truth = [5 * np.log(friction / grip), 30 * biases[:, 0], 10 * ahead]
         episode = {
+            "fleet": self._fleet_numbers[worlds],
             "grip": grip,
+            "friction": friction,
             "max_steer": models["max_steer"],
             "top_speed": models["top_speed"],
             "gain": 1 + biases * (1, 0),

@@ -19,8 +19,12 @@ def as_adaptive(parent: Agent, learner: Learner) -> Agent:
     check_growth(parent, learner)
     env = learner.train_env
     inputs = _input_maps(parent, env.actor_inputs, len(env.reflection().order))
-    outputs = np.array([parent.needs.max_steer / FULL_STEERING, SATURATING_GAP / FULL_SPEED_GAP])
-    return grown(parent, learner, inputs, outputs)
+    return grown(parent, learner, inputs, output_scales(parent))
+
+
+def output_scales(plain: Agent) -> np.ndarray:
+    """(2,) an adaptive agent's outputs, for outputs of 1 from a plain one."""
+    return np.array([plain.needs.max_steer / FULL_STEERING, SATURATING_GAP / FULL_SPEED_GAP])
 
 
 def _input_maps(parent: Agent, actor_size: int, critic_size: int) -> tuple[np.ndarray, np.ndarray]:

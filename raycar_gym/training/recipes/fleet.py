@@ -27,17 +27,28 @@ class Fleet(Settings):
     styles: tuple[Style, ...] = ()
     """Keeps these cars to the `[[variety]]` tracks of these styles."""
 
+    teacher: str | None = None
+    """A plain agent that an adaptive one imitates in these cars."""
+
+    teacher_weight: PositiveFloat = 1.0
+    """A factor on the recipe's `imitation`."""
+
+
+def fleet_numbers(fleets: Sequence[Fleet], cars: int) -> np.ndarray:
+    """(cars,) the fleet of each. They are mixed, so threads share them out."""
+    ends = np.cumsum([fleet.share for fleet in fleets] or [1.0])
+    evenly_spread = np.arange(cars) * (5**0.5 - 1) / 2 % 1
+    return np.searchsorted(ends / ends[-1], evenly_spread, side="right")
+
 
 def deploy(fleets: Sequence[Fleet], envs: Any, styles: Sequence[Style | None] = ()) -> None:
-    """Give each env of a vector env its kind of car. They are mixed, so threads share them out.
+    """Give each env of a vector env its kind of car.
 
     `styles` has one for each track. Without it, every car drives on all of them.
     """
     if not fleets:
         return
-    ends = np.cumsum([fleet.share for fleet in fleets])
-    evenly_spread = np.arange(envs.num_envs) * (5**0.5 - 1) / 2 % 1
-    kinds = np.searchsorted(ends / ends[-1], evenly_spread, side="right")
+    kinds = fleet_numbers(fleets, envs.num_envs)
     weights = envs.race.settings.track_weights or [1.0] * len(styles)
     for number, fleet in enumerate(fleets):
         options: dict[str, Any] = {"randomize": fleet.randomize, "reward": fleet.reward}
