@@ -36,9 +36,9 @@ class Configurations:
         settings: RaceSettings,
         batch: Batch,
         tracks: Sequence[Track],
-        prepare: Callable[[RaceSettings], None],
+        prepare: Callable[[RaceSettings, Mapping[int, RaceSettings]], None],
     ) -> None:
-        """`prepare` is told of new settings before they are taken, and may refuse them."""
+        """`prepare` is given new settings and the live `settings`, and may refuse the new ones."""
         self._batch, self._tracks, self._prepare = batch, tracks, prepare
         self.settings: dict[int, RaceSettings] = {0: settings}
         self.changes: dict[int, str] = {}
@@ -114,7 +114,7 @@ class Configurations:
         settings = self.settings[0].replace(**options)
         cars, players = self._batch.racers.shape[1], self._batch.rules["players"][0]
         rows = table_rows(settings, self._tracks, cars, players)
-        self._prepare(settings)
+        self._prepare(settings, self.settings)
         return settings, rows
 
     def _write(self, row: int, text: str, settings: RaceSettings, rows: TableRows) -> None:

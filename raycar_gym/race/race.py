@@ -4,11 +4,12 @@ import copy
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from raycar_gym.race.batch import REPORT, TERMS
+from raycar_gym.race.batch import REPORT, TERMS, Batch
 from raycar_gym.race.batch_builder import build_batch
 from raycar_gym.race.configuration import Changes, Configurations
 from raycar_gym.race.drivers_by_car import DriversByCar, car_and_spread
@@ -64,7 +65,10 @@ class Race:
             holds_speed = observer.seats.settings.action == "speed"
             batch.physics.cars["holds_speed"][tuple(observer.rows.T)] = holds_speed
 
-        self.configurations = Configurations(settings, batch, self.tracks, self._prepare)
+        # Not a method, or the race would be in a cycle, and hold its memory after it is dropped.
+        drivers = [driver for driver, _ in lineup]
+        prepare = partial(_prepare, self.observer, self._opponents, drivers, batch)
+        self.configurations = Configurations(settings, batch, self.tracks, prepare)
         self.live_state = LiveState(
             batch, self.tracks, self._observers(), self._opponents, self.configurations
         )
@@ -215,19 +219,6 @@ class Race:
         self.configurations.check(changes)()
         return self._follow_configurations()
 
-    def _prepare(self, settings: RaceSettings) -> None:
-        if self.observer.si_parts:
-            self.observer.si_parts.check_covers(settings)
-        live = self.batch.physics.model_index, self.configurations.settings
-        for opponent, (unstarted, _) in zip(self._opponents, self._lineup, strict=True):
-            driver = opponent.driver
-            if not isinstance(driver, DriversByCar):
-                if car_and_spread(settings) == car_and_spread(self.settings):
-                    continue
-                driver = DriversByCar(unstarted, driver, opponent.observer.seats, *live)
-            driver.prepare(settings)
-            opponent.driver = driver
-
     def _follow_configurations(self) -> None:
         counts = self.batch.rules["weights"][self.configurations.in_use()].any(axis=0)
         self.reward_terms = {term: k for k, term in enumerate(TERMS) if counts[k]}
@@ -262,6 +253,27 @@ class Race:
         self._check_open()
         if not self.has_begun:
             raise InputError("Call reset() first, and with no reset_mask.")
+
+
+def _prepare(
+    observer: Observer,
+    opponents: Sequence[OpponentCars],
+    unstarted: Sequence[Opponent],
+    batch: Batch,
+    settings: RaceSettings,
+    live: Mapping[int, RaceSettings],
+) -> None:
+    """Make the opponents ready for new settings, or refuse those."""
+    if observer.si_parts:
+        observer.si_parts.check_covers(settings)
+    for opponent, original in zip(opponents, unstarted, strict=True):
+        driver, seats = opponent.driver, opponent.observer.seats
+        if not isinstance(driver, DriversByCar):
+            if car_and_spread(settings) == car_and_spread(live[0]):
+                continue
+            driver = DriversByCar(original, driver, seats, batch.physics.model_index, live)
+        driver.prepare(settings)
+        opponent.driver = driver
 
 
 @kernel

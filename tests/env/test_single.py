@@ -1,6 +1,9 @@
+import gc
 import subprocess
 import sys
 import warnings
+import weakref
+from contextlib import closing
 
 import gymnasium as gym
 import numpy as np
@@ -20,6 +23,24 @@ def test_both_checkers_pass_with_no_warning(env_id, monkeypatch):
         warnings.simplefilter("error")
         check_env(gym.make(env_id).unwrapped)
         check_env_for_sb3(gym.make(env_id))
+
+
+@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("maker", [gym.make, gym.make_vec])
+def test_a_dropped_env_is_freed_without_the_garbage_collector(env_id, maker):
+    def use_and_drop():
+        with closing(maker(env_id, opponents=1)) as env:
+            env.reset(seed=0)
+            env.unwrapped.configure(car={"friction": 0.8})
+            env.step(env.action_space.sample())
+            return [weakref.ref(part) for part in (env.unwrapped.race, env.unwrapped.race.observer)]
+
+    use_and_drop()  # Numba keeps the frames that it was first called from, until a collection.
+    gc.disable()
+    try:
+        assert [part() for part in use_and_drop()] == [None, None]
+    finally:
+        gc.enable()
 
 
 def test_importing_the_package_loads_nothing_heavy():
