@@ -8,12 +8,13 @@ import numpy as np
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.agent_network import Network
-from raycar_gym.drivers.trained.perception.reading import paths_for, read_scan, reading_size
+from raycar_gym.drivers.trained.perception.reading import reading_size
 from raycar_gym.drivers.trained.perception.scan_motion import (
     BEAMS_IN_A_SECTOR,
     Beams,
     receding_speeds,
 )
+from raycar_gym.drivers.trained.perception.scan_reader import ScanReader
 from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.support.archives import Arrays
 
@@ -28,16 +29,17 @@ class TrafficView:
         self.beams = len(needs.scan_angles)
         self.sectors = self.beams // BEAMS_IN_A_SECTOR
         self.size = reading_size(self.beams) + self.sectors + needs.size - 2 * self.beams
-        self._paths = paths_for(needs.scan_angles, needs.max_range)
+        self._reader = ScanReader(needs.scan_angles, needs.max_range)
         self._beams = Beams.at(needs.scan_angles, needs.control_period)
         self._max_range = np.float32(needs.max_range)
         self._motion_units = np.array([needs.top_speed, needs.top_speed, SPIN_SCALE], np.float32)
-        self._read_scan, self._receding_speeds = read_scan, receding_speeds
+        self._receding_speeds = receding_speeds
 
     def compile(self) -> None:
         from raycar_gym.drivers.trained.perception import compiled
 
-        self._read_scan, self._receding_speeds = compiled.read_scan, compiled.receding_speeds
+        self._reader.compile()
+        self._receding_speeds = compiled.receding_speeds
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         beams, rest = self.beams, observations[:, 2 * self.beams :]
@@ -48,8 +50,7 @@ class TrafficView:
         speeds = self._receding_speeds(
             self._beams, ranges, earlier, rest[:, :3] * self._motion_units
         )
-        reading = self._read_scan(self._paths, ranges) / self._max_range
-        return np.concatenate([reading, speeds, rest], axis=1)
+        return np.concatenate([self._reader(ranges), speeds, rest], axis=1)
 
 
 @dataclass(eq=False, repr=False)

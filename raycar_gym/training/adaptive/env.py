@@ -11,8 +11,7 @@ from raycar_gym.drivers.trained.adaptive.commands import Commands
 from raycar_gym.drivers.trained.adaptive.memory import FEATURE_COUNT, MEMORY_SIZE, Memory
 from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.compiled.network import normalise
-from raycar_gym.drivers.trained.perception.compiled import read_scan
-from raycar_gym.drivers.trained.perception.reading import paths_for
+from raycar_gym.drivers.trained.perception.scan_reader import ScanReader
 from raycar_gym.race.batch import TERMS
 from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.training.adaptive import privileged
@@ -50,7 +49,8 @@ class AdaptiveEnv(TrainingEnv):
         beams, unchanged = layout.scan.stop, (np.ones(FEATURE_COUNT), np.zeros(FEATURE_COUNT))
         self.normalisation = reading_normalisation(self.normalisation, beams, *unchanged)
         self.actor_inputs = len(self.normalisation.scale)
-        self._paths = paths_for(layout.scan_angles, layout.max_range)
+        self._reader = ScanReader(layout.scan_angles, layout.max_range)
+        self._reader.compile()
         self._commands_for = Commands(layout.scan_angles)
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (len(self.reflection().order),))
         self._memory = np.zeros((self.num_envs, MEMORY_SIZE), np.float32)
@@ -112,8 +112,7 @@ class AdaptiveEnv(TrainingEnv):
         return worlds, teacher(self._observations[worlds], grip, episodes["top_speed"])
 
     def _reading(self, ranges: np.ndarray) -> np.ndarray:
-        reading = read_scan(self._paths, ranges) / np.float32(self.seats.layout.max_range)
-        return normalise(self.normalisation.of_ranges(), reading)
+        return normalise(self.normalisation.of_ranges(), self._reader(ranges))
 
     def _overuse_of_grip(self, observations: np.ndarray) -> np.ndarray:
         """A cost that keeps it within the dial on a floor that would allow more."""

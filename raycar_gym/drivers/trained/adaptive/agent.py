@@ -13,7 +13,8 @@ from raycar_gym.drivers.trained.adaptive.memory import FEATURE_COUNT, MEMORY_SIZ
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.drivers.trained.agent_needs import Needs
 from raycar_gym.drivers.trained.agent_network import Network
-from raycar_gym.drivers.trained.perception.reading import paths_for, read_scan, reading_size
+from raycar_gym.drivers.trained.perception.reading import reading_size
+from raycar_gym.drivers.trained.perception.scan_reader import ScanReader
 from raycar_gym.race.observation.scales import SPIN_SCALE
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError
@@ -51,14 +52,12 @@ class AdaptiveAgent(Agent):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.paths = paths_for(self.needs.scan_angles, self.needs.max_range)
-        self.commands_for, self._read_scan = Commands(self.needs.scan_angles), read_scan
+        self.commands_for = Commands(self.needs.scan_angles)
+        self._reader = ScanReader(self.needs.scan_angles, self.needs.max_range)
 
     def compile(self, threads: int = 1) -> None:
-        from raycar_gym.drivers.trained.perception import compiled
-
         super().compile(threads)
-        self._read_scan = compiled.read_scan
+        self._reader.compile()
 
     def start(self, seats: "Seats", cars: Sequence[CarSettings] = ()) -> None:
         """`cars` has one for each seat, where `configure` has made them differ."""
@@ -135,8 +134,7 @@ class AdaptiveAgent(Agent):
         speed, yaw_rate = np.asarray(speed, np.float32), np.asarray(yaw_rate, np.float32)
         memory = Memory.of(self.memory)
         features = memory.sense(speed, yaw_rate, np.full_like(speed, grip))
-        reading = self._read_scan(self.paths, ranges)
-        inputs = np.hstack([reading / self.needs.max_range, features], dtype=np.float32)
+        inputs = np.hstack([self._reader(ranges), features], dtype=np.float32)
         outputs = (self._compiled or self.network)(inputs)
         commands = self.commands_for(outputs, ranges, speed, (max_steer, max_speed))
         memory.note(commands)

@@ -13,7 +13,7 @@ from raycar_gym.drivers.trained.adaptive.commands import TOP_SPEED
 from raycar_gym.drivers.trained.adaptive.memory import MEMORY_SIZE, WHEELBASE, Memory
 from raycar_gym.drivers.trained.agent_network import Network
 from raycar_gym.drivers.trained.export.tracing import Trace
-from raycar_gym.drivers.trained.perception.reading import read_scan
+from raycar_gym.drivers.trained.perception.scan_reader import ScanReader
 from raycar_gym.sensors.scans.no_returns import AHEAD, fill_no_returns, scan_faults, without_own_car
 
 INPUTS = {
@@ -56,7 +56,7 @@ def adaptive_graph(agent: AdaptiveAgent) -> Any:
 
     driving, stopping = Memory.of(rows[None]), Memory.of(rows[None])
     scan = fill_no_returns(ranges, trace.constant(angles), max_range).clip(0, max_range)
-    reading = read_scan(agent.paths, scan[None]) / max_range
+    reading = ScanReader(angles, max_range)(scan[None])
     outputs = _network(agent.network, reading, driving.sense(speed, yaw_rate, grip))
     driving.note(agent.commands_for(outputs, scan[None], speed, (max_steer, max_speed)))
     stopping.note_stop()
