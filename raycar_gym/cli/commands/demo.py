@@ -1,7 +1,7 @@
 """`raycar demo`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,7 +9,10 @@ from raycar_gym.cli import options
 from raycar_gym.cli.console import err, out, progress
 from raycar_gym.support.errors import UnavailableError, notice
 
-_DRIVERS = ("furthest-pixel", "ppo-lidar")
+if TYPE_CHECKING:
+    from raycar_gym.drivers.trained.agent import Agent
+
+_BASELINE, _AGENT = _DRIVERS = ("furthest-pixel", "ppo-lidar")
 
 
 def demo(
@@ -22,12 +25,14 @@ def demo(
 ) -> None:
     """Drive a lap with the baseline and with the trained agent. Print the times, and draw both."""
     from raycar_gym.cli.scores import plot_scores, save_scores_video
+    from raycar_gym.drivers.trained.loading import load_agent
     from raycar_gym.experiments.evaluation import evaluate
     from raycar_gym.gl.context import renderer
     from raycar_gym.viewer.plots import check_plot
 
     plot = options.check_output(plot)
-    _compile_the_agents_kernels(backend)
+    agent = load_agent(_AGENT)
+    _compile_early(agent, backend)
     check_plot(plot, len(_DRIVERS))
     view = options.check_video(video, view)
     if backend is None:
@@ -39,7 +44,7 @@ def demo(
     given = options.env_options(None, backend=backend)
     with progress("Laps", len(_DRIVERS)) as advance:
         scores = evaluate(
-            _DRIVERS, track, 1, seed=seed, keep_lines=True, on_progress=advance, **given
+            [_BASELINE, agent], track, 1, seed=seed, keep_lines=True, on_progress=advance, **given
         )
     for score in scores:
         name = score.tracks[score.details["track"][0]].name
@@ -54,12 +59,11 @@ def demo(
         save_scores_video(scores, video, view)
 
 
-def _compile_the_agents_kernels(backend: str | None) -> None:
-    """They are needed last, but the second core is idle only now, while the track is prepared."""
+def _compile_early(agent: "Agent", backend: str | None) -> None:
+    """Its kernels are needed last, but the second core is idle only while the track is prepared."""
     from raycar_gym.drivers.trained.compiled.network import CompiledNetwork
-    from raycar_gym.drivers.trained.loading import load_agent
     from raycar_gym.sensors.scans.scanners import compile_sweep_early
 
-    CompiledNetwork(load_agent(_DRIVERS[-1]).network, 1).compile_early()
+    CompiledNetwork(agent.network, 1).compile_early()
     if backend in (None, "sweep"):
         compile_sweep_early()

@@ -77,6 +77,10 @@ class Needs(Settings):
         differences += self._differences(offered, "max_range", "action", "control_period")
         _refuse(name, differences, [f"{key}={value!r}" for key, value in self.env_options.items()])
 
+    def range_count(self) -> int:
+        """How many ranges an observation begins with: its scan, and any past scans."""
+        return len(self.scan_angles) * (1 + self._parts()["history"]["scans"])
+
     def picture_shapes(self) -> dict[str, tuple[int, ...]]:
         """The height, width and channels of each picture, by its key in the observation."""
         return {

@@ -26,28 +26,31 @@ class PassingEnv(TrainingEnv):
         self._weight = weight
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._before = self._passed()
+        self._before = _passed(self._leads())
         super().step_async(actions)
 
     def _outcome(self) -> Any:
         observations, rewards, dones, infos = super()._outcome()
-        counts = ~(self.race.batch.racers["retired"][:, 1:] | dones[:, None])
-        gains = self._weight * ((self._passed() - self._before) * counts).sum(axis=1)
+        leads, is_retired = self._leads(), self.race.batch.racers["retired"][:, 1:]
+        counts = ~(is_retired | dones[:, None])
+        gains = self._weight * ((_passed(leads) - self._before) * counts).sum(axis=1)
         rewards += gains
         self._reward += float(gains.sum())
         if self._weight and self.race.cars > 1:
-            is_clear = ((self._leads() > _CLEAR) | self.race.batch.racers["retired"][:, 1:]).all(1)
+            is_clear = ((leads > _CLEAR) | is_retired).all(axis=1)
             self._end(is_clear, (observations, dones, infos), is_truncated=True)
         return observations, rewards, dones, infos
 
-    def _passed(self) -> np.ndarray:
-        """(worlds, rivals) how much of each pass is done, from 0 to 1."""
-        return (self._leads() / (2 * _REACH) + 0.5).clip(0, 1)
-
     def _leads(self) -> np.ndarray:
+        """(worlds, rivals) car lengths that the learner is ahead."""
         lengths = self.race.batch.reports["distance"] / self.seats.car.length
         return lengths[:, :1] - lengths[:, 1:]
 
 
 class TrafficPassingEnv(PassingEnv, TrafficEnv):
     """The same for an agent that sees how other cars move."""
+
+
+def _passed(leads: np.ndarray) -> np.ndarray:
+    """How much of each pass is done, from 0 to 1."""
+    return (leads / (2 * _REACH) + 0.5).clip(0, 1)

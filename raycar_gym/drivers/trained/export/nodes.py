@@ -9,7 +9,10 @@ from raycar_gym.support.errors import require
 
 
 class Nodes:
-    """Each method adds to the graph, and returns the name of the value that it made."""
+    """Each method adds to the graph, and returns the name of the value that it made.
+
+    The names differ from those of a `Trace`, since a traced graph inside this one shares its scope.
+    """
 
     def __init__(self) -> None:
         self._onnx = require("onnx", "export")

@@ -32,8 +32,8 @@ _CHECKED_ROWS = 1000
 def export_onnx(agent: Agent, path: PathLike) -> float:
     """Write a model from `observation` (N, D) to `action` (N, 2), with normalisation included.
 
-    An adaptive agent's has the ports of `adaptive_onnx` instead, and a camera agent's those of
-    `camera_onnx`. Each is written only if onnxruntime gives the agent's actions. Returns the
+    An adaptive agent's has the ports of `adaptive_graph` instead, and a camera agent's those of
+    `camera_graph`. Each is written only if onnxruntime gives the agent's actions. Returns the
     largest difference.
     """
     if isinstance(agent, AdaptiveAgent):
@@ -88,9 +88,6 @@ def _observations(agent: Agent) -> np.ndarray:
     """Seeded rows with scans from near to far."""
     rng = np.random.default_rng(0)
     observations = rng.uniform(-0.5, 0.5, (_CHECKED_ROWS, agent.needs.size))
-    is_traffic = isinstance(agent, TrafficAgent)
-    beams = (
-        2 * len(agent.needs.scan_angles) if is_traffic else len(agent.network.normalisation.floor)
-    )
-    observations[:, :beams] = np.exp(rng.uniform(-5, 0, (_CHECKED_ROWS, beams)))
+    ranges = agent.needs.range_count()
+    observations[:, :ranges] = np.exp(rng.uniform(-5, 0, (_CHECKED_ROWS, ranges)))
     return observations.astype(np.float32)
