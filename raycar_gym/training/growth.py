@@ -8,21 +8,16 @@ from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.support.archives import Arrays
 from raycar_gym.support.errors import InputError
 from raycar_gym.training.learners import Learner, damaged_policy
-
-PLAIN_INPUTS = 6  # beside the scan: four of motion, and the last action
-_ALIKE = ("fov", "spacing", "max_range", "control_hz")
+from raycar_gym.training.plain_agents import check_sensors, is_plain
 
 
 def check_growth(parent: Agent, learner: Learner, also_alike: Sequence[str] = ()) -> None:
     """Refuse a parent whose layers, beams or options `also_alike` do not fit the learner's."""
-    needs, wanted, own = parent.needs, learner.recipe.hidden, learner.train_env.needs()
-    beams, hidden = len(needs.scan_angles), parent.recipe.get("hidden", ())
+    wanted, hidden = learner.recipe.hidden, parent.recipe.get("hidden", ())
     refusal = f"This recipe's agent cannot start from {parent.name}."
     if not (
-        parent.design is None
+        is_plain(parent)
         and parent.recipe.get("algorithm") == "ppo"
-        and (needs.size, needs.action) == (beams + PLAIN_INPUTS, "throttle")
-        and "motion" not in needs.env_options  # Past actions could make up the size.
         and len(hidden) == len(wanted)
         and all(old <= new for old, new in zip(hidden, wanted, strict=True))
     ):
@@ -30,12 +25,7 @@ def check_growth(parent: Agent, learner: Learner, also_alike: Sequence[str] = ()
             f"{refusal} It needs a PPO agent with one scan, the full motion and a throttle, and "
             "as many layers as its own, none wider."
         )
-    alike = {name: needs.env_options[name] for name in (*_ALIKE, *also_alike)}
-    for name, value in (alike | {"beams": 2 * needs.env_options["beams"]}).items():
-        if own.env_options[name] != value:
-            raise InputError(f"{refusal} For that it needs env.{name} = {value!r}.")
-    if len(own.scan_angles) != 2 * beams:
-        raise InputError(f"{refusal} For that it needs the same depth.stride.")
+    check_sensors(parent, learner.train_env.seats.settings, refusal, also_alike)
 
 
 def grown(

@@ -1,9 +1,9 @@
 """Finding a later stage's mistakes at the start, since a run cannot resume with another recipe."""
 
-from raycar_gym.drivers.env_options import preset_of
 from raycar_gym.drivers.registry import BASELINE, load_driver, load_opponents
 from raycar_gym.env.settings import EnvSettings
 from raycar_gym.support.errors import choose
+from raycar_gym.training.adaptive.teacher import load_teacher
 from raycar_gym.training.racing.slowed import at_pace
 from raycar_gym.training.recipes.recipe import Recipe
 
@@ -14,9 +14,13 @@ def check_stage(recipe: Recipe) -> None:
         for each, matchup in zip(recipe.matchups(past_self=BASELINE), recipe.league, strict=True):
             check_stage(at_pace(each, matchup.pace))
         return
-    load_opponents(EnvSettings(**preset_of(recipe.env_id) | recipe.env).opponents)
+    settings = EnvSettings(**recipe.env_over_preset())
+    load_opponents(settings.opponents)
     for name in recipe.evaluation.env:
         choose("option", name, EnvSettings.model_fields)
     load_opponents(recipe.evaluation.env.get("opponents"))
     if recipe.imitation and recipe.camera.teacher:
         load_driver(recipe.camera.teacher)
+    for fleet in recipe.fleet:
+        if fleet.teacher:
+            load_teacher(fleet.teacher, settings)

@@ -10,6 +10,7 @@ from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.training.adaptive.env import AdaptiveEnv
 from raycar_gym.training.adaptive.growth import as_adaptive
 from raycar_gym.training.adaptive.imitation import SelfImitator
+from raycar_gym.training.adaptive.teacher import Teacher
 from raycar_gym.training.learners import PpoLearner
 from raycar_gym.training.recipes.loading import load_recipe
 from raycar_gym.training.run import Run, train
@@ -24,6 +25,10 @@ def from_ppo_lidar(tmp_path, **changes):
     (path := tmp_path / "recipe.toml").write_text('start_from = "ppo-lidar"\n[adaptive]')
     values = {"cars": 8, "hidden": [200, 128, 130], "env": {"track": "meadow"}}
     return load_recipe(path, **values | changes)
+
+
+def taught_by(teacher):
+    return {"imitation": 1.0, "fleet": [{"car": "f1tenth", "teacher": teacher}]}
 
 
 def grown(recipe, train_env):
@@ -122,6 +127,48 @@ def test_it_imitates_itself_only_where_the_added_walls_hide_something(tmp_path):
     assert speed.max() < steering.max() / 10
 
 
+def test_a_fleets_teacher_is_imitated_in_its_own_cars_and_wherever_they_are_retried(tmp_path):
+    fleet = [{"car": "f1tenth", "teacher": "ppo-lidar", "teacher_weight": 4.0}, {"car": "zurich"}]
+    changes = {"cars": 32, "imitation": 1.0, "retries": {"share": 0.9}, "fleet": fleet}
+    recipe = from_ppo_lidar(tmp_path, **changes)
+    with closing(AdaptiveEnv(recipe)) as train_env:
+        learner, race = SelfImitator(recipe, train_env), train_env.race
+        train_env.seed(0)
+        train_env.reset()
+        for _ in range(150):
+            inputs, *_ = train_env.step(np.full((32, 2), (0.1, 0.5), np.float32))
+        road = learner._road_observer.observe()[:, train_env.seats.layout.scan]
+        _, weights = learner._lesson(inputs[:, : train_env.actor_inputs], road)
+        now, later = (
+            np.array([settings(world).car == load_car() for world in range(32)])
+            for settings in (race.configurations.running, race.configurations.due)
+        )
+    assert (now != later).any()
+    np.testing.assert_array_equal((weights == 4).all(axis=1), now)
+
+
+def test_a_teachers_actions_lap_as_it_does_and_slower_with_a_low_dial(tmp_path):
+    def metres_in_eight_seconds(dial):
+        env = {"track": "meadow", "laps": 9}
+        recipe = from_ppo_lidar(tmp_path, adaptive=TRUTHFUL | {"grip": dial}, env=env)
+        with closing(AdaptiveEnv(recipe)) as train_env:
+            teacher = Teacher(load_agent("ppo-lidar"), train_env.seats.layout)
+            train_env.seed(0)
+            train_env.reset()
+            for _ in range(200):
+                train_env.step(train_env.ask(teacher, 0)[1])
+            return train_env.race.reports()["distance"].mean()
+
+    agent = load_agent("ppo-lidar")
+    with closing(gym.make_vec("RayCarFast-v0", 8, track="meadow", **agent.env_options)) as envs:
+        observations, _ = envs.reset(seed=0)
+        for _ in range(200):
+            observations, *_, info = envs.step(agent.act(observations))
+    own = info["distance"].mean()
+    assert metres_in_eight_seconds(1.0) == pytest.approx(own, rel=0.03)
+    assert 0.6 * own < metres_in_eight_seconds(0.5) < 0.9 * own
+
+
 def test_a_run_resumes_exactly_and_its_agent_can_be_fine_tuned(tiny, tmp_path):
     recipe = tiny(adaptive={}, fleet=FLEET)
     whole = train(recipe, tmp_path / "whole")
@@ -199,6 +246,11 @@ def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
         ),
         ({"fleet": [{"car": "f1tenth"}, {"car": "zurih"}]}, "number 2.*zurich"),
         ({"fleet": [{"car": "forza", "styles": ["arena"]}]}, "'arena', but no"),
+        ({"env": {"beams": 0}}, "needs a scan"),
+        (taught_by("ppo-lidar") | {"imitation": 0.0}, "imitation above 0"),
+        (taught_by("ppo-league"), "ppo-league cannot be the teacher"),
+        ({"then": [taught_by("ppo-depth")]}, "ppo-depth cannot be the teacher.*env.fov"),
+        ({"fleet": [{"car": "forza", "teacher_weight": 2}]}, "no effect without a teacher"),
         ({"fleet": FLEET, "env": {"car": "forza"}}, "leave out env.car"),
     ],
 )

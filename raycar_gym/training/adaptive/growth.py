@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from raycar_gym.drivers.trained.adaptive.commands import FULL_SPEED_GAP, FULL_STEERING
 from raycar_gym.drivers.trained.adaptive.memory import (
     FEATURE_COLUMNS,
     FEATURE_COUNT,
     FEATURES,
-    SATURATING_GAP,
 )
 from raycar_gym.drivers.trained.agent import Agent
 from raycar_gym.training.adaptive import privileged
+from raycar_gym.training.adaptive.teacher import output_scales
 from raycar_gym.training.growth import check_growth, grown
 from raycar_gym.training.learners import Learner
 
@@ -20,11 +19,6 @@ def as_adaptive(parent: Agent, learner: Learner) -> Agent:
     env = learner.train_env
     inputs = _input_maps(parent, env.actor_inputs, len(env.reflection().order))
     return grown(parent, learner, inputs, output_scales(parent))
-
-
-def output_scales(plain: Agent) -> np.ndarray:
-    """(2,) an adaptive agent's outputs, for outputs of 1 from a plain one."""
-    return np.array([plain.needs.max_steer / FULL_STEERING, SATURATING_GAP / FULL_SPEED_GAP])
 
 
 def _input_maps(parent: Agent, actor_size: int, critic_size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,10 +1,12 @@
-"""An adaptive agent is its own teacher: it learns to steer as it would if it saw only the road."""
+"""An adaptive agent learns to steer as it would itself, if it saw only the road.
+
+In the cars of a fleet that has a teacher, it imitates that instead.
+"""
 
 import numpy as np
 
-from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.training.adaptive.env import AdaptiveEnv
-from raycar_gym.training.adaptive.teacher import Teacher
+from raycar_gym.training.adaptive.teacher import Teacher, load_teacher
 from raycar_gym.training.imitation import RoadLearner
 from raycar_gym.training.recipes.recipe import Recipe
 
@@ -24,8 +26,9 @@ class SelfImitator(RoadLearner):
 
     def __init__(self, recipe: Recipe, train_env: AdaptiveEnv, first_step: int = 0) -> None:
         super().__init__(recipe, train_env, first_step)
+        seats = train_env.seats
         self._teachers = {
-            number: Teacher(load_agent(fleet.teacher), train_env.seats.layout)
+            number: Teacher(load_teacher(fleet.teacher, seats.settings), seats.layout)
             for number, fleet in enumerate(recipe.fleet)
             if fleet.teacher
         }

@@ -2,10 +2,28 @@
 
 import numpy as np
 
+from raycar_gym.drivers.trained.adaptive.commands import FULL_SPEED_GAP, FULL_STEERING
 from raycar_gym.drivers.trained.adaptive.memory import SATURATING_GAP, USUAL_GRIP
 from raycar_gym.drivers.trained.agent import Agent
+from raycar_gym.drivers.trained.loading import load_agent
 from raycar_gym.race.observation.layout import Layout
-from raycar_gym.training.adaptive.growth import output_scales
+from raycar_gym.race.settings import SeatSettings
+from raycar_gym.support.errors import InputError
+from raycar_gym.training.plain_agents import check_sensors, is_plain
+
+
+def load_teacher(name: str, learner: SeatSettings) -> Agent:
+    """Refuses an agent that cannot be shown what the learner sees."""
+    agent, refusal = load_agent(name), f"{name} cannot be the teacher of a [[fleet]]."
+    if not is_plain(agent):
+        raise InputError(f"{refusal} That needs one scan, the full motion and a throttle.")
+    check_sensors(agent, learner, refusal)
+    return agent
+
+
+def output_scales(plain: Agent) -> np.ndarray:
+    """(2,) an adaptive agent's outputs, for outputs of 1 from a plain one."""
+    return np.array([plain.needs.max_steer / FULL_STEERING, SATURATING_GAP / FULL_SPEED_GAP])
 
 
 class Teacher:

@@ -4,8 +4,9 @@ import numpy as np
 from stable_baselines3.common.preprocessing import get_flattened_obs_dim
 
 from raycar_gym.drivers.trained.agent import Agent
-from raycar_gym.training.growth import PLAIN_INPUTS, check_growth, grown
+from raycar_gym.training.growth import check_growth, grown
 from raycar_gym.training.learners import Learner
+from raycar_gym.training.plain_agents import PLAIN_INPUTS
 
 
 def as_traffic_agent(parent: Agent, learner: Learner) -> Agent:

@@ -16,8 +16,8 @@ from raycar_gym.vehicle.car import load_car
 
 def check_adaptive_env(env: Mapping[str, Any], written: Collection[str]) -> None:
     """`written` names the options that the recipe gives, and so could leave out."""
-    if env.get("control_hz", 1 / PERIOD) != 1 / PERIOD or env.get("beams") == 0:
-        raise InputError(f"[adaptive] needs a scan, and control_hz = {1 / PERIOD:g}.")
+    if env.get("control_hz", 1 / PERIOD) != 1 / PERIOD:
+        raise InputError(f"[adaptive] needs control_hz = {1 / PERIOD:g}.")
     for name, value in (("action", "speed"), ("motion", "odometry")):
         if env.get(name, value) != value:
             raise InputError(f"[adaptive] needs env.{name} = {value!r}, or none.")
@@ -55,7 +55,9 @@ def _seat_of(env: Mapping[str, Any]) -> SeatSettings:
 
 
 def _check_scan(design: str, seat: SeatSettings) -> None:
-    if (beams := len(seat.scan_angles)) % BEAM_GROUP or not beams:
+    if not (beams := len(seat.scan_angles)):
+        raise InputError(f"{design} needs a scan, so it cannot use beams = 0.")
+    if beams % BEAM_GROUP:
         raise InputError(
             f"{design} reads the beams in groups of {BEAM_GROUP}, so {beams} will not do."
         )

@@ -1,10 +1,10 @@
 """Several kinds of car in one run."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from raycar_gym.support.errors import InputError
 from raycar_gym.support.settings import Settings
@@ -32,6 +32,12 @@ class Fleet(Settings):
 
     teacher_weight: PositiveFloat = 1.0
     """A factor on the recipe's `imitation`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.teacher_weight != 1 and not self.teacher:
+            raise InputError("teacher_weight has no effect without a teacher.")
+        return self
 
 
 def fleet_numbers(fleets: Sequence[Fleet], cars: int) -> np.ndarray:

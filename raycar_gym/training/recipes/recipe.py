@@ -150,12 +150,13 @@ class Recipe(Settings):
     @property
     def cameras(self) -> dict[str, Options]:
         """The agent's: those of `env`, or else of the id's preset."""
-        cameras = self._env_over_preset().get("cameras")
+        cameras = self.env_over_preset().get("cameras")
         return plain_cameras(cameras) if cameras else {}
 
-    def _env_over_preset(self) -> Options:
-        preset = gym.registry[self.env_id].kwargs if self.env_id in gym.registry else {}
-        return preset | self.env
+    def env_over_preset(self) -> Options:
+        """The id may be a user's own, and a stored recipe opens where that is not registered."""
+        spec = gym.registry.get(self.env_id.removeprefix("raycar_gym:"))
+        return (spec.kwargs if spec else {}) | self.env
 
     @field_validator("env")
     @classmethod
@@ -181,6 +182,8 @@ class Recipe(Settings):
             self._check_adaptive()
         if self.traffic:
             self._check_traffic()
+        if any(fleet.teacher for fleet in self.fleet) and not (self.adaptive and self.imitation):
+            raise InputError("The teacher of a [[fleet]] needs [adaptive], and imitation above 0.")
         if self.fleet and self.league:
             raise InputError("[[league]] cannot be used with [[fleet]].")
         styles = {pool.style for pool in self.variety}
@@ -239,12 +242,12 @@ class Recipe(Settings):
     def _check_adaptive(self) -> None:
         if self.algorithm != "ppo" or self.drive_with:
             raise InputError("[adaptive] needs PPO, and cannot have drive_with.")
-        check_adaptive_env(self._env_over_preset(), self.env)
+        check_adaptive_env(self.env_over_preset(), self.env)
 
     def _check_traffic(self) -> None:
         if self.cameras or self.adaptive or self.imitation:
             raise InputError("traffic cannot be used with cameras, [adaptive] or imitation.")
-        check_traffic_env(self._env_over_preset(), self.fleet)
+        check_traffic_env(self.env_over_preset(), self.fleet)
 
     def _check_league(self) -> None:
         if self.env.get("opponents") or "opponents" in self.evaluation.env:
