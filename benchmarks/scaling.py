@@ -3,17 +3,21 @@
 python -m benchmarks.scaling [TRACK]
 """
 
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
-from benchmarks.steps import rate
+from benchmarks.steps import Key, env_timer, measure, spread
 from raycar_gym import Driver, load_track
+
+CARS = {"numba": 1024, "bullet": 64}
+RUNS, SECONDS = 9, 0.3
 
 FIRST_STEP = """
 import psutil, sys, gymnasium as gym, raycar_gym
@@ -43,22 +47,27 @@ def main(name: str = "autodrome") -> None:
     with tempfile.TemporaryDirectory() as cache:
         for state in "cold", "warm":
             print(f"First step, {state}: {first_step('RayCar-v0', 1, name, RAYCAR_CACHE=cache)}")
-    rate(track, 1, 0)  # compiles what is not yet compiled
     for tracks in name, "random":
-        gym.make_vec("RayCarFast-v0", 1024, track=tracks).close()  # fills the cache
+        first_step("RayCarFast-v0", 10_240, tracks)  # fills the cache
         print(
             f"First step of 10,240 cars on {tracks}: {first_step('RayCarFast-v0', 10_240, tracks)}"
         )
 
-    one, pool = (rate(tracks, 1024, 2, threads=2) for tracks in (track, "random"))
-    print(f"A pool of 256 tracks runs at {pool / one:.2f} of one track's speed")
-    for physics, cars in ("numba", 1024), ("bullet", 64):
-        alone = rate(track, cars, 2, physics=physics)
-        for label, opponents in ("idle", [Weaver()] * 3), ("furthest-pixel", 3):
-            four = 4 * rate(track, cars // 4, 2, physics=physics, opponents=opponents)
-            print(
-                f"{physics}, with 3 {label} opponents: a car costs {alone / four:.2f} of one alone"
-            )
+    timers: dict[Key, Any] = {
+        ("one",): env_timer(track, 1024, SECONDS, threads=2),
+        ("pool",): env_timer("random", 1024, SECONDS, threads=2),
+    }
+    rivals = {"idle": [Weaver()] * 3, "furthest-pixel": 3}
+    for physics, cars in CARS.items():
+        timers[physics, "alone"] = env_timer(track, cars, SECONDS, physics=physics)
+        for label, opponents in rivals.items():
+            race = {"physics": physics, "opponents": opponents}
+            timers[physics, label] = env_timer(track, cars // 4, SECONDS, **race)
+    rates = {key: np.array(runs) for key, runs in measure(timers, RUNS).items()}
+    print(f"A pool of 256 tracks, over one track: {spread(list(rates['pool',] / rates['one',]))}")
+    for physics, label in itertools.product(CARS, rivals):
+        costs = rates[physics, "alone"] / (4 * rates[physics, label])
+        print(f"{physics}, a car among 3 {label} opponents, over one alone: {spread(list(costs))}")
 
 
 if __name__ == "__main__":

@@ -82,12 +82,6 @@ def rollout_timer(options: dict[str, Any]) -> Iterator[Timer]:
     yield lambda: rollout(**options).summary()["steps_per_second"]
 
 
-def rate(track: Track | str, cars: int, seconds: float, **options: Any) -> float:
-    """The best of three runs that together take about `seconds`."""
-    with env_timer(track, cars, seconds / 3, **options) as run:
-        return max(run() for _ in range(3))
-
-
 def cases(
     track: Track, seconds: float, backends: Sequence[str], pythons: Sequence[str]
 ) -> dict[Key, AbstractContextManager[Timer]]:
