@@ -14,7 +14,7 @@ from raycar_gym.race.observation.seats import Seats
 from raycar_gym.support.errors import InputError, require
 from raycar_gym.support.files import PathLike
 from raycar_gym.training.evaluator import Evaluator
-from raycar_gym.training.later_stages import check_stage
+from raycar_gym.training.later_stages import check_stage, check_teachers
 from raycar_gym.training.learning_curve import plot_curve
 from raycar_gym.training.racing.league_evaluator import LeagueEvaluator
 from raycar_gym.training.racing.past_selves import PastSelves
@@ -67,6 +67,7 @@ class Run:
         stopwatch, selves = _Stopwatch(self.history), PastSelves(self.recipe, self._state)
         for stage, recipe in enumerate(self._stages):
             if self.steps < self._first_step(stage) + recipe.steps:
+                check_teachers(recipe)
                 require_laps(recipe)
             if self.steps < self._first_step(stage):
                 check_stage(recipe)

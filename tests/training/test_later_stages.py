@@ -1,7 +1,8 @@
+import gymnasium as gym
 import pytest
 
 from raycar_gym import InputError
-from raycar_gym.training.later_stages import check_stage
+from raycar_gym.training.later_stages import check_stage, check_teachers
 from raycar_gym.training.recipes.loading import load_recipe, recipe_names
 from raycar_gym.training.run import Run
 
@@ -29,3 +30,20 @@ def test_its_mistake_is_refused_before_the_first_round(tiny, tmp_path, first, la
 def test_the_stages_of_the_shipped_recipes_pass(name):
     for stage in load_recipe(name).stages():
         check_stage(stage)
+        check_teachers(stage)
+
+
+def test_a_users_own_id_may_have_options_of_its_own(tiny, tmp_path, monkeypatch):
+    def with_a_bonus(bonus, **options):
+        return gym.make_vec("RayCarFast-v0", **options)
+
+    spec = gym.envs.registration.EnvSpec(
+        "Mine-v0", vector_entry_point=with_a_bonus, kwargs={"bonus": 1}
+    )
+    monkeypatch.setitem(gym.registry, spec.id, spec)
+    recipe = tiny(env_id=spec.id, then=[{"env": {"bonus": 2}}])
+    assert list(Run(recipe, tmp_path).rounds())[-1]["stage"] == 1
+
+
+def test_an_id_may_be_spelled_with_its_package(tiny):
+    assert tiny(env_id="raycar_gym:RayCarCamera-v0").cameras
