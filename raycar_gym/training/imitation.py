@@ -70,9 +70,10 @@ class RoadLearner(PpoLearner):
         batch = tuple(torch.randint(n, (count,)).numpy() for n in self._shape)
         inputs = self._inputs.reshape(-1, self.train_env.actor_inputs)
         actions = actor.forward(inputs, np.ravel_multi_index(batch, self._shape))
-        gaps = (actions - self._actions[batch]) * self._weights[batch]
-        actor.backward(gaps * (2 * self.recipe.imitation / gaps.size))
-        self.model.logger.record_mean("train/imitation_loss", float(np.square(gaps).mean()))
+        gaps = actions - self._actions[batch]
+        weighted = gaps * self._weights[batch]
+        actor.backward(weighted * (2 * self.recipe.imitation / gaps.size))
+        self.model.logger.record_mean("train/imitation_loss", float((weighted * gaps).mean()))
         self._plain_step()
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from raycar_gym.drivers.trained.agent import Agent
-from raycar_gym.race.settings import SeatSettings
+from raycar_gym.race.settings import RaceSettings
 from raycar_gym.support.errors import InputError
 
 PLAIN_INPUTS = 6  # beside the scan: four of motion, and the last action
@@ -21,7 +21,7 @@ def is_plain(agent: Agent) -> bool:
 
 
 def check_sensors(
-    plain: Agent, own: SeatSettings, refusal: str, also_alike: Sequence[str] = ()
+    plain: Agent, own: RaceSettings, refusal: str, also_alike: Sequence[str] = ()
 ) -> None:
     """Refuse a learner whose beams are not the plain agent's twice over."""
     alike = {name: plain.env_options[name] for name in (*_ALIKE, *also_alike)}

@@ -14,9 +14,10 @@ from raycar_gym.drivers.trained.agent_network import Normalisation
 from raycar_gym.drivers.trained.compiled.network import normalise
 from raycar_gym.race.observation.observer import Observer
 from raycar_gym.race.race import Race
+from raycar_gym.support.errors import notice
 from raycar_gym.support.threads import usable_cores
 from raycar_gym.training.algorithms import mirror
-from raycar_gym.training.recipes.fleet import deploy
+from raycar_gym.training.recipes.fleet import deploy, fleet_numbers
 from raycar_gym.training.recipes.recipe import Recipe
 from raycar_gym.training.retries import Retries
 from raycar_gym.training.track_sets import training_tracks
@@ -36,6 +37,9 @@ class TrainingEnv(VecEnvWrapper):
         envs = raycar_gym.make_sb3_vec(recipe.env_id, recipe.cars, **options)
         styles = [pool.style for pool in recipe.variety for _ in range(pool.count)]
         unknown = [None] * (len(tracks) - len(styles))
+        given_cars = fleet_numbers(recipe.fleet, recipe.cars)
+        if idle := [str(k + 1) for k in range(len(recipe.fleet)) if k not in given_cars]:
+            notice(f"Of {recipe.cars} cars, none is left for [[fleet]] number {', '.join(idle)}.")
         deploy(recipe.fleet, envs.vector_env.unwrapped, unknown + styles)
         self.options = envs.get_attr("spec", 0)[0].kwargs  # the id's preset too
         self.seats = envs.get_attr("seats", 0)[0]

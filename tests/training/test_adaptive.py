@@ -169,6 +169,36 @@ def test_a_teachers_actions_lap_as_it_does_and_slower_with_a_low_dial(tmp_path):
     assert 0.6 * own < metres_in_eight_seconds(0.5) < 0.9 * own
 
 
+def test_a_teacher_reads_the_same_motion_whatever_the_cars_limits(tmp_path):
+    with closing(AdaptiveEnv(from_ppo_lidar(tmp_path))) as train_env:
+        train_env.reset()
+        for _ in range(10):
+            train_env.step(np.full((8, 2), (0.2, 0.5), np.float32))
+        observations, layout = train_env.race.observe(), train_env.seats.layout
+    teacher, car, ones = Teacher(load_agent("ppo-lidar"), layout), load_car(), np.ones(8)
+    halved = observations.copy()
+    for name in "speed", "sideways_speed", "steering", "action":
+        halved[:, layout.parts[name]] /= 2
+    usual, doubled = (
+        teacher(rows, ones, (ones * car.max_steer * factor, ones * car.top_speed * factor))
+        for rows, factor in ((observations, 1), (halved, 2))
+    )
+    np.testing.assert_allclose(doubled, usual, atol=1e-5)
+
+
+def test_a_teacher_needs_no_parent_and_a_later_stage_may_silence_it(tiny, tmp_path):
+    env = {"track": "meadow", "beams": 216, "max_episode_steps": 10}
+    recipe = tiny(adaptive={}, env=env, then=[{"imitation": 0.0}], **taught_by("ppo-lidar"))
+    rounds = list(Run(recipe, tmp_path).rounds())[1:]
+    assert ["imitation_loss" in each for each in rounds] == [each["stage"] == 0 for each in rounds]
+
+
+def test_a_fleet_that_gets_no_car_is_named(tiny):
+    recipe = tiny(fleet=[{"car": "f1tenth", "share": 1000}, {"car": "forza"}])
+    with pytest.warns(Warning, match="none is left for .* number 2"):
+        TrainingEnv(recipe).close()
+
+
 def test_a_run_resumes_exactly_and_its_agent_can_be_fine_tuned(tiny, tmp_path):
     recipe = tiny(adaptive={}, fleet=FLEET)
     whole = train(recipe, tmp_path / "whole")
@@ -247,7 +277,7 @@ def test_a_fleets_car_file_lies_beside_the_recipe(tmp_path):
         ({"fleet": [{"car": "f1tenth"}, {"car": "zurih"}]}, "number 2.*zurich"),
         ({"fleet": [{"car": "forza", "styles": ["arena"]}]}, "'arena', but no"),
         ({"env": {"beams": 0}}, "needs a scan"),
-        (taught_by("ppo-lidar") | {"imitation": 0.0}, "imitation above 0"),
+        ({"fleet": taught_by("ppo-lidar")["fleet"]}, "a value for imitation"),
         (taught_by("ppo-league"), "ppo-league cannot be the teacher"),
         ({"then": [taught_by("ppo-depth")]}, "ppo-depth cannot be the teacher.*env.fov"),
         ({"fleet": [{"car": "forza", "teacher_weight": 2}]}, "no effect without a teacher"),

@@ -30,7 +30,7 @@ _ALLOWED_GRIP = 1.05  # of the dial
 
 _EPISODE = np.dtype(
     [
-        ("fleet", "i4"),
+        ("fleet_number", "i4"),
         *((name, "f4") for name in ("grip", "friction", "max_steer", "top_speed")),
         *((name, "f4", 2) for name in ("gain", "offset", "noise")),  # of the speed and the yaw rate
         ("car", "f4", len(privileged.CAR_SIGNS)),
@@ -56,6 +56,7 @@ class AdaptiveEnv(TrainingEnv):
         self._memory = np.zeros((self.num_envs, MEMORY_SIZE), np.float32)
         self._episodes = np.zeros(self.num_envs, _EPISODE)
         self._fleet_numbers = fleet_numbers(recipe.fleet, self.num_envs)
+        self._observations = np.zeros((self.num_envs, layout.size), np.float32)
         self._measured_speed = np.zeros(self.num_envs, np.float32)
         self._ranges = np.zeros((self.num_envs, beams), np.float32)
         self.restore_in_retries(self._memory, self._episodes)
@@ -104,12 +105,13 @@ class AdaptiveEnv(TrainingEnv):
         reading = self._reading(ranges)
         return np.hstack([reading, inputs[:, reading.shape[1] :]])
 
-    def ask(self, teacher: Teacher, fleet: int) -> tuple[np.ndarray, np.ndarray]:
+    def ask(self, teacher: Teacher, fleet_number: int) -> tuple[np.ndarray, np.ndarray]:
         """The worlds that now hold a fleet's cars, and what a teacher would do in them."""
-        worlds = np.flatnonzero(self._episodes["fleet"] == fleet)
+        worlds = np.flatnonzero(self._episodes["fleet_number"] == fleet_number)
         episodes = self._episodes[worlds]
         grip = np.minimum(episodes["grip"], episodes["friction"])
-        return worlds, teacher(self._observations[worlds], grip, episodes["top_speed"])
+        limits = episodes["max_steer"], episodes["top_speed"]
+        return worlds, teacher(self._observations[worlds], grip, limits)
 
     def _reading(self, ranges: np.ndarray) -> np.ndarray:
         return normalise(self.normalisation.of_ranges(), self._reader(ranges))
@@ -141,7 +143,7 @@ class AdaptiveEnv(TrainingEnv):
 
         truth = [5 * np.log(friction / grip), 30 * biases[:, 0], 10 * ahead]
         episode = {
-            "fleet": self._fleet_numbers[worlds],
+            "fleet_number": self._fleet_numbers[worlds],
             "grip": grip,
             "friction": friction,
             "max_steer": models["max_steer"],

@@ -27,7 +27,7 @@ class Fleet(Settings):
     styles: tuple[Style, ...] = ()
     """Keeps these cars to the `[[variety]]` tracks of these styles."""
 
-    teacher: str | None = None
+    teacher: str | None = Field(None, min_length=1)
     """A plain agent that an adaptive one imitates in these cars."""
 
     teacher_weight: PositiveFloat = 1.0

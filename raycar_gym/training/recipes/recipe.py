@@ -153,8 +153,12 @@ class Recipe(Settings):
         cameras = self.env_over_preset().get("cameras")
         return plain_cameras(cameras) if cameras else {}
 
+    @property
+    def _fleets_are_taught(self) -> bool:
+        return any(fleet.teacher for fleet in self.fleet)
+
     def env_over_preset(self) -> Options:
-        """The id may be a user's own, and a stored recipe opens where that is not registered."""
+        """`env` laid over the id's options. A user's own id may not be registered here."""
         spec = gym.registry.get(self.env_id.removeprefix("raycar_gym:"))
         return (spec.kwargs if spec else {}) | self.env
 
@@ -182,8 +186,8 @@ class Recipe(Settings):
             self._check_adaptive()
         if self.traffic:
             self._check_traffic()
-        if any(fleet.teacher for fleet in self.fleet) and not (self.adaptive and self.imitation):
-            raise InputError("The teacher of a [[fleet]] needs [adaptive], and imitation above 0.")
+        if self._fleets_are_taught and not (self.adaptive and "imitation" in self.model_fields_set):
+            raise InputError("A [[fleet]]'s teacher needs [adaptive], and a value for imitation.")
         if self.fleet and self.league:
             raise InputError("[[league]] cannot be used with [[fleet]].")
         styles = {pool.style for pool in self.variety}
@@ -218,7 +222,7 @@ class Recipe(Settings):
         return self
 
     def _check_imitation(self) -> None:
-        if not (self.start_from and self.algorithm == "ppo"):
+        if not ((self.start_from or self._fleets_are_taught) and self.algorithm == "ppo"):
             raise InputError("imitation needs a PPO agent to imitate, as start_from.")
         if self.env.get("beams") == 0:
             raise InputError("imitation works through the scan, so it cannot use beams = 0.")
