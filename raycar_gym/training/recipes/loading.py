@@ -10,6 +10,7 @@ from raycar_gym.support.errors import InputError, MissingFileError, unknown
 from raycar_gym.support.files import PathLike, bundled, read_toml
 from raycar_gym.training.recipes.designs import check_design_is_kept
 from raycar_gym.training.recipes.league import PAST_SELF
+from raycar_gym.training.recipes.named_tables import written_out
 from raycar_gym.training.recipes.recipe import INHERITED, Recipe, merged
 from raycar_gym.vehicle.car import car_presets
 
@@ -29,6 +30,10 @@ def load_recipe(spec: PathLike = "ppo", **changes: Any) -> Recipe:
     path = _find(str(spec))
     if not (written := read_toml(path)):
         raise InputError(f"The recipe {path} is empty.")
+    try:
+        written = written_out(written)
+    except InputError as error:
+        raise InputError(f"In the recipe {spec}: {error}") from None
     values = merged(_anchor_paths(written, path.parent), _anchor_paths(changes, Path()))
     own_options = values["env"] if isinstance(values.get("env"), Mapping) else {}
     if isinstance(values.get("start_from"), str):
