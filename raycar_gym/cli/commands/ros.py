@@ -101,6 +101,9 @@ def drive(
         float | None, typer.Option(help="The friction coefficient that the driver may assume.")
     ] = None,
     car: options.Car = None,
+    scanner_ahead: Annotated[
+        float | None, typer.Option(help="Metres that the lidar is ahead of the centre of mass.")
+    ] = None,
     timeout: Annotated[
         float, typer.Option(help="Stop the car after this many seconds without a scan or odometry.")
     ] = 0.25,
@@ -124,7 +127,8 @@ def drive(
     names = Names(remap or ())
     topics, name = PilotTopics(names, use_sim_time), names.node("raycar_drive")
     names.check_all_used()
-    pilot = Pilot(load_driver(driver, allow_pickle=allow_pickle), grip, max_speed, car)
+    loaded = load_driver(driver, allow_pickle=allow_pickle)
+    pilot = Pilot(loaded, grip, max_speed, car, scanner_ahead)
     # Ctrl-Z ends it too: while it was suspended, its last command would stay in force.
     with until_interrupted("SIGTSTP"), Node(name, network) as node:
         limit = f"The speed limit is {max_speed:g} m/s: see --max-speed."

@@ -17,6 +17,7 @@ from raycar_gym.drivers.onboard.adaptive_adapter import AdaptiveAdapter
 from raycar_gym.drivers.onboard.env_adapter import EnvAdapter
 from raycar_gym.drivers.onboard.lidar_scans import ScanResampler, UnusableInputError
 from raycar_gym.drivers.onboard.onboard_seats import onboard_seats
+from raycar_gym.drivers.onboard.viewpoint import seen_from_behind
 from raycar_gym.drivers.reading_limits import FASTEST_SPIN, OVERSPEED
 from raycar_gym.drivers.registry import load_driver
 from raycar_gym.drivers.trained.adaptive.agent import AdaptiveAgent
@@ -33,6 +34,7 @@ _TRIAL_RANGE = 2.0  # m
 class _Limits(Settings):
     grip: float | None = Field(gt=0, le=5)
     max_speed: float | None = Field(gt=0)
+    scanner_ahead: float | None
 
 
 class Pilot:
@@ -46,6 +48,8 @@ class Pilot:
         max_speed: The highest target speed, in m/s, forwards or backwards. None is the car's.
         car: The car that is driven: a preset's name, a TOML file or a dict. None is the car that
             the driver names, or else `f1tenth`.
+        scanner_ahead: Metres that the lidar is ahead of the car's centre of mass. Each scan is then
+            moved to where the driver had its scanner. None leaves the scans as they are.
 
     Attributes:
         period: Seconds from one call of `drive` to the next.
@@ -53,7 +57,7 @@ class Pilot:
     """
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("grip", "max_speed", "car"):  # or a lower limit would seem to hold, and not
+        if name in ("grip", "max_speed", "car", "scanner_ahead"):  # or it would seem to hold
             raise AttributeError(f"A Pilot's {name} cannot be changed. Make a new Pilot.")
         super().__setattr__(name, value)
 
@@ -63,8 +67,9 @@ class Pilot:
         grip: float | None = None,
         max_speed: float | None = None,
         car: Any = None,
+        scanner_ahead: float | None = None,
     ) -> None:
-        limits = _Limits(grip=grip, max_speed=max_speed)
+        limits = _Limits(grip=grip, max_speed=max_speed, scanner_ahead=scanner_ahead)
         driver = copy.copy(load_driver(driver))
         settings = driver_settings("RayCar-v0", driver.env_options)
         car = settings.car if car is None else load_car(car)
@@ -73,6 +78,7 @@ class Pilot:
         self._name, self.period = driver.name, seats.control_period
         self._beams = seats.layout.scan_angles + settings.mount.yaw
         self._max_range, self._car_width = seats.layout.max_range, car.width
+        self._shift = _shift(limits.scanner_ahead, settings.mount.x, car)
         self._resampler: ScanResampler | None = None
         fastest = min(limits.max_speed or math.inf, car.top_speed)
         self._adapter = (
@@ -139,7 +145,10 @@ class Pilot:
             raise InputError(f"There are {len(ranges)} ranges, but {len(angles)} angles.")
         if self._resampler is None or not np.array_equal(angles, self._resampler.angles):
             self._resampler = ScanResampler(angles, self._beams, self._max_range, self._car_width)
-        return self._resampler(ranges)
+        scan = self._resampler(ranges)
+        if self._shift:
+            return seen_from_behind(scan, self._beams, self._shift, self._max_range)
+        return scan
 
     def _stop(self, fault: str) -> tuple[float, float]:
         # Straightening the wheels would send a car that is braking in a bend into the wall.
@@ -162,6 +171,17 @@ def _seated(
     if isinstance(driver, Agent | ModelDriver) or "car" in driver.env_options:
         return settings  # Its numbers are shares of its own car's limits.
     return settings.model_copy(update={"car": car})
+
+
+def _shift(scanner_ahead: float | None, drivers_own: float, car: CarSettings) -> float:
+    """Metres that the lidar is ahead of where the driver expects it."""
+    if scanner_ahead is None:
+        return 0.0
+    if abs(scanner_ahead) > car.length:
+        raise InputError(
+            f"scanner_ahead is in metres, and {scanner_ahead:g} is off a car {car.length:g} m long."
+        )
+    return scanner_ahead - drivers_own
 
 
 def _numbers(name: str, values: ArrayLike) -> np.ndarray:
