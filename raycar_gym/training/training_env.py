@@ -107,10 +107,8 @@ class TrainingEnv(VecEnvWrapper):
         """The step as the env gives it, but for training's own endings. It joins the tally."""
         observations, rewards, dones, infos = self.venv.step_wait()
         if self._wrong_turn:
-            depths = np.where(dones, 0, self.race.off_road())  # The others have begun anew.
-            lost = depths > self._wrong_turn.depth
+            lost = (self.race.off_road() > self._wrong_turn.depth) & ~dones
             rewards[lost] -= self._wrong_turn.cost
-            rewards[depths > 0] -= self._wrong_turn.cost_per_second * self.seats.control_period
             self._end(lost, (observations, dones, infos), is_truncated=False)
         if self._retries:
             self._end(self._retries.are_over(), (observations, dones, infos), is_truncated=True)

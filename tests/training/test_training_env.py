@@ -41,17 +41,6 @@ def test_a_wrong_turn_ends_the_episode_at_its_depth_and_its_cost(tiny, open_floo
     assert info["terminal_observation"][speed] > observation[speed] + 3
 
 
-def test_each_second_off_the_road_may_be_charged(tiny, open_floor):
-    env = {"track": open_floor, "reward": {"progress": 0.0}}
-    recipe = tiny(cars=2, env=env, reward_scale=1.0, wrong_turn={"cost_per_second": 50.0})
-    charges = {}
-    with closing(TrainingEnv(recipe)) as train_env:
-        train_env.reset()
-        while not (step := train_env.step(FULL_THROTTLE))[2][0]:
-            charges.setdefault(bool(train_env.race.off_road()[0] > 0), set()).add(step[1][0])
-    assert charges == {False: {0}, True: {-2}}
-
-
 def test_without_the_option_a_car_may_go_anywhere(tiny, open_floor):
     assert drive_straight_to_the_end(tiny(cars=2, env={"track": open_floor}))[0] > 14
 

@@ -72,9 +72,6 @@ class WrongTurnSettings(Settings):
     cost: NonNegativeFloat = 20.0
     """Taken from the reward."""
 
-    cost_per_second: NonNegativeFloat = 0.0
-    """Of each second off the road. Without it, crawling pays, since a later `cost` counts less."""
-
 
 class EvaluationSettings(Settings):
     every: Count = 2_000_000
