@@ -2,8 +2,6 @@
 
 import numpy as np
 
-_SLACK = 1e-9  # of a wall's length, so that rounding opens no crack between two
-
 
 def seen_from_behind(
     ranges: np.ndarray, angles: np.ndarray, metres: float, max_range: float
@@ -14,15 +12,27 @@ def seen_from_behind(
     Past the rim of the field, each wall is taken to run on beside the car.
     """
     rays = np.exp(1j * angles)
-    points = ranges * rays + metres
-    points = np.r_[points[0] - max_range, points, points[-1] - max_range]
-    starts, walls = points[:-1], np.diff(points)
+    seen_by = np.r_[0, : len(rays), -1]
+    points = (ranges * rays + metres)[seen_by]
+    points[[0, -1]] -= max_range
+    bearings = angles[seen_by] + np.angle(
+        points / rays[seen_by]
+    )  # not wrapped, as `angles` are not
+
+    walls, beams = _crossings(np.searchsorted(angles, bearings))
+    starts, spans = points[walls], np.diff(points)[walls]
     with np.errstate(divide="ignore", invalid="ignore"):
-        slants = _cross(rays[:, None], walls)
-        distances, shares = _cross(starts, walls) / slants, _cross(starts, rays[:, None]) / slants
-    is_met = (distances > 0) & (np.abs(shares - 0.5) <= 0.5 + _SLACK)
-    nearest = np.where(is_met, distances, np.inf).min(axis=1)
-    return np.where(is_met.any(axis=1), nearest.clip(max=max_range), ranges)
+        distances = _cross(starts, spans) / _cross(rays[beams], spans)
+    nearest = np.full(len(rays), np.inf)
+    np.minimum.at(nearest, beams, np.where(distances > 0, distances, np.inf))
+    return np.where(np.isfinite(nearest), nearest.clip(max=max_range), ranges)
+
+
+def _crossings(next_beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair of a wall and a beam that meets it, given the first beam past each point."""
+    firsts, counts = np.minimum(next_beams[:-1], next_beams[1:]), np.abs(np.diff(next_beams))
+    walls = np.repeat(np.arange(len(counts)), counts)
+    return walls, np.arange(len(walls)) + (firsts + counts - counts.cumsum())[walls]
 
 
 def _cross(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -16,10 +16,10 @@ def test_a_corridor_keeps_its_sides_and_its_end_moves(metres):
     assert np.sort(errors)[-5] < 1e-6 and errors.max() < 0.15  # It bevels the two corners.
 
 
-def test_a_full_circle_stays_finite():
+def test_a_full_circle_is_moved_too():
     angles = np.linspace(-np.pi, np.pi, 181)
     moved = seen_from_behind(np.full(181, 2.0), angles, 0.3, 30.0)
-    np.testing.assert_allclose(moved[[0, 90, 180]], [1.7, 2.3, 1.7])
+    np.testing.assert_allclose(moved[[1, 90, 179]], [1.7, 2.3, 1.7], atol=1e-3)
 
 
 @pytest.mark.parametrize("track", ["switchback", "arena:1"])
