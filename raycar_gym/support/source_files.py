@@ -84,11 +84,12 @@ def _dotted_names(node: ast.Import | ast.ImportFrom, path: Path) -> list[list[st
 
 
 def _files_of(name: list[str]) -> list[Path]:
-    """The module that holds a name. A package may hand out anything, so it counts as all of it."""
+    """The module that holds a name. A package may hand out any of its own, so they all count."""
     folder = _PACKAGE
     for part in name:
         if (module := folder / f"{part}.py").is_file():
             return [module]
-        if not (folder := folder / part).is_dir():
+        if not (folder / part).is_dir():
             break
-    return list(_PACKAGE.rglob("*.py"))
+        folder /= part
+    return list(folder.rglob("*.py"))

@@ -74,6 +74,12 @@ def test_no_key_misses_an_import_that_the_import_linter_finds(kernels, graph):
         assert not missed(function, graph.find_upstream_modules(module)), module
 
 
+def test_no_key_holds_the_whole_package(kernels):
+    """Then any edit would compile every kernel again, and each start would read every file."""
+    for file in {Path(function.__code__.co_filename) for function in kernels}:
+        assert not [each for each in source_files(file) if each.parent.name == "commands"], file
+
+
 def test_an_import_that_no_statement_shows_is_caught(tmp_path):
     (tmp_path / "hidden.py").write_text(
         "import importlib\n"
